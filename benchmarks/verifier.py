@@ -5,7 +5,6 @@
 Each rule starts with an empty SymPy cache, and has 20 seconds on either side. Needs a Unix alarm.
 """
 
-import itertools
 import signal
 import sys
 import time
@@ -13,22 +12,21 @@ from collections import Counter
 
 import sympy as sp
 
-from hdsym.proof.files import load
-from hdsym.proof.text import TextRule
+from hdsym.verification.files import load
+from hdsym.verification.text import TextRule
 
 CAP = 20
 
 
 def by_simplify(rule):
-    xs = rule.variables
-    claims = list(zip(zip(xs), sp.flatten([rule.gradient]), strict=True))
-    if rule.hessian is not None:
-        claims += zip(itertools.product(xs, xs), sp.flatten([rule.hessian]), strict=True)
+    shown = rule.problem.expressions.shown
+    value = shown(rule.value)
+    claims = [([shown(x) for x in g.parts[0][1]], shown(g.formula)) for g in rule.goals]
     signal.alarm(CAP)
     try:
         return (
             "shown"
-            if all(sp.simplify(rule.value.diff(*by) - claim) == 0 for by, claim in claims)
+            if all(sp.simplify(value.diff(*by) - claim) == 0 for by, claim in claims)
             else "not shown"
         )
     except TimeoutError:
@@ -45,11 +43,11 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     signal.signal(signal.SIGALRM, ring)
-    contenders = {"hdsym": lambda rule: rule.verify(CAP).status, "sympy.simplify": by_simplify}
+    contenders = {"hdsym": lambda rule: rule.verify().status, "sympy.simplify": by_simplify}
     totals, outcomes = Counter(), {name: Counter() for name in contenders}
     for item in load(sys.argv[1]):
-        rule = TextRule(item.rule) if item.rule else sys.exit(item.error)
         for name, check in contenders.items():
+            rule = TextRule(item.rule, CAP) if item.rule else sys.exit(item.error)
             sp.core.cache.clear_cache()
             start = time.perf_counter()
             outcomes[name][check(rule)] += 1

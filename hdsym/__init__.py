@@ -87,10 +87,18 @@ from hdsym.rules.special import (
 )
 
 if TYPE_CHECKING:
-    from hdsym.frameworks import verify_jax, verify_torch
-    from hdsym.program.compiled import compile as compile
-    from hdsym.program.trace import trace
-    from hdsym.proof import Verdict, accuracy, rule, verify, verify_overload, verify_theorem
+    from hdsym.derivatives.compiled import compile as compile
+    from hdsym.derivatives.trace import trace
+    from hdsym.theorem import verify_theorem
+    from hdsym.verification import (
+        Verdict,
+        accuracy,
+        rule,
+        verify,
+        verify_jax,
+        verify_overload,
+        verify_torch,
+    )
 
 __version__ = "0.1.0"
 
@@ -119,11 +127,12 @@ __all__ = [
 # These need SymPy, FLINT or Matplotlib, which take far longer to import than NumPy does.
 _ON_FIRST_USE = {
     **dict.fromkeys(
-        ["Verdict", "accuracy", "rule", "verify", "verify_overload", "verify_theorem"], "proof"
+        "Verdict accuracy rule verify verify_overload verify_jax verify_torch".split(),
+        "verification",
     ),
-    **dict.fromkeys(["verify_jax", "verify_torch"], "frameworks"),
-    "compile": "program.compiled",
-    "trace": "program.trace",
+    "verify_theorem": "theorem",
+    "compile": "derivatives.compiled",
+    "trace": "derivatives.trace",
 }
 
 

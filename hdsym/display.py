@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
 
-from hdsym.fields.base import latex_text
+from hdsym.latex import latex_text
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = COLOURS = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#777777",
@@ -49,7 +53,125 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def _digits(n: int, short: bool) -> str:
+    """Python's own `str` refuses more than 4,300 digits."""
+    return f"{Decimal(n):.5e}" if short and abs(n) > 10**60 else f"{Decimal(n):f}"
+
+
+class _Text(StrPrinter):  # type: ignore[misc]
+    short = True
+
+    def _print_Rational(self, q: Any) -> str:
+        return "/".join(_digits(n, self.short) for n in (q.p, q.q)[: 1 + (q.q != 1)])
+
+    _print_Integer = _print_Rational
+
+
+class _Data(_Text):
+    short = False
+
+
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
+
+
+class _Prose(_Text):
+    """As one would write by hand: 2·√x, cosh² x, |x|."""
+
+    def _print_Function(self, call: Any, power: str = "") -> str:
+        name, (first, *others) = call.func.__name__, call.args
+        if not others and first.is_Symbol and name.islower() and len(name) > 1 and name.isalpha():
+            return f"{name}{power} {self._print(first)}"
+        return f"{name}{power}({self.stringify(call.args, ', ')})"
+
+    def _print_Pow(self, e: Any, rational: bool = False) -> str:
+        base, k = e.args
+        if k.is_Rational and k < 0:
+            below = base if k == -1 else sp.Pow(base, -k, evaluate=False)
+            return f"1/{self.parenthesize(below, PRECEDENCE['Mul'])}"
+        plain = base.is_Function and not isinstance(
+            base, sp.Abs | sp.Piecewise | sp.floor | sp.ceiling | sp.conjugate
+        )
+        inner = f"({self._print(base)})" if plain else self.parenthesize(base, PRECEDENCE["Pow"])
+        if k is sp.S.Half:
+            return f"√{inner}"
+        if k.is_Integer and k < 10**6:
+            raised = str(k).translate(_RAISED)
+            return self._print_Function(base, raised) if plain else inner + raised
+        return f"{inner}^{self._print(k) if k.is_Symbol else f'({self._print(k)})'}"
+
+    def _print_Mul(self, e: Any) -> str:
+        return str(super()._print_Mul(e)).replace("*", "·")
+
+    def _print_Abs(self, e: Any) -> str:
+        return f"|{self._print(e.args[0])}|"
+
+    def _print_floor(self, e: Any) -> str:
+        return f"⌊{self._print(e.args[0])}⌋"
+
+    def _print_Pi(self, e: Any) -> str:
+        return "π"
+
+    def _print_Exp1(self, e: Any) -> str:
+        return "e"
+
+    def _print_ImaginaryUnit(self, e: Any) -> str:
+        return "i"
+
+    def _print_Relational(self, e: Any) -> str:
+        return f"{self._print(e.lhs)} {_RELATIONS.get(e.rel_op, e.rel_op)} {self._print(e.rhs)}"
+
+    def _print_And(self, e: Any) -> str:
+        return " and ".join(
+            f"({self._print(c)})" if isinstance(c, sp.Or) else self._print(c) for c in e.args
+        )
+
+    def _print_Or(self, e: Any) -> str:
+        return " or ".join(map(self._print, e.args))
+
+    def _print_Piecewise(self, e: Any) -> str:
+        cases = (
+            f"{self._print(x)} {'otherwise' if c is sp.true else f'if {self._print(c)}'}"
+            for x, c in e.args
+        )
+        return "{" + "; ".join(cases) + "}"
+
+
+def _is_printable(x: Any) -> bool:
+    """Whether a formula is short enough to write out: sharing can make it exponentially long."""
+
+    @functools.cache
+    def size(part: Any) -> int:
+        return 1 + sum(map(size, part.args))
+
+    return not isinstance(x, sp.Basic) or size(x) <= 20_000
+
+
+def _printed(printer: Any, x: Any) -> str:
+    try:
+        return (
+            str(printer().doprint(x)) if _is_printable(x) else "a formula that is too long to print"
+        )
+    except RecursionError:
+        return "a formula that is nested too deeply to print"
+
+
+def as_prose(x: Any) -> str:
+    """A formula for a sentence."""
+    return _printed(_Prose, x) if _is_formula(x) else str(x)
+
+
+def as_data(x: Any) -> str:
+    """A formula in SymPy's syntax, with every digit."""
+    return _printed(_Data, x) if _is_formula(x) else str(x)
+
+
 class _Latex(LatexPrinter):  # type: ignore[misc]
+    def _print_Rational(self, q: Any) -> str:
+        if max(abs(q.p), q.q) > 10**60:
+            return latex_text(_Text().doprint(q))
+        return str(super()._print_Rational(q))
+
     def _deal_with_super_sub(self, string: str, style: str = "plain") -> str:
         """Perturbations such as δx₁ and δδx are typeset as in the paper."""
         if string.endswith("′"):
@@ -79,7 +201,7 @@ def _is_formula(x: Any) -> bool:
 
 def as_latex(x: Any) -> str:
     """A formula or a text, for LaTeX's mathematics mode."""
-    return str(_Latex().doprint(x)) if _is_formula(x) else latex_text(as_text(x))
+    return _printed(_Latex, x) if _is_formula(x) else latex_text(as_text(x))
 
 
 class Sentence(str):
@@ -110,7 +232,25 @@ def as_text(x: Any, digits: int = 6) -> str:
         return f"{number.real if number.imag == 0 else number:.{digits}g}".replace("j", "i")
     if isinstance(x, np.ndarray):
         return " ".join(np.array2string(x, precision=4, threshold=6).split())
-    return printable(str(x))
+    return printable(_printed(_Text, x) if isinstance(x, sp.Basic) else str(x))
+
+
+@dataclass(frozen=True, repr=False)
+class Outline:
+    """A sentence, and the outlines that stand under it."""
+
+    text: str
+    parts: Sequence[Outline] = ()
+
+    def __repr__(self) -> str:
+        lines = [line for part in self.parts for line in repr(part).split("\n")]
+        return "\n".join([printable(self.text), *("  " + line for line in lines)])
+
+    def _repr_html_(self) -> str:
+        items = "".join(
+            f'<li style="margin:4px 0">{part._repr_html_()}</li>' for part in self.parts
+        )
+        return as_html(self.text) + f'<ul style="margin:0">{items}</ul>' * bool(items)
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from hdsym.proof import Verdict, verify
+from hdsym.verification import Verdict, verify
 
 __all__ = ["assert_proved"]
 
@@ -17,7 +17,7 @@ def assert_proved(subject: Any, *args: Any, **options: Any) -> Verdict:
     >>> from hdsym.testing import assert_proved
     >>> assert_proved(hd.cos, hd.sin)
     Traceback (most recent call last):
-    AssertionError: refuted: cos(x) over ℝ
+    AssertionError: refuted: d/dx cos x = sin x, for all real x
       gradient[0]  is wrong: the sign is flipped
         given      sin(x)
         right      -sin(x)

@@ -13,15 +13,16 @@ import sympy as sp
 from hdsym.cli.terminal import show
 from hdsym.cli.verify import split_entries
 from hdsym.derivatives import gradient, hessian
+from hdsym.derivatives.compiled import compile
 from hdsym.derivatives.inputs import delta_symbols
 from hdsym.display import Table, as_latex, as_text
 from hdsym.errors import DomainError
 from hdsym.fields import Num
 from hdsym.numbers import HyperDual
-from hdsym.program.compiled import compile
-from hdsym.proof.interpret import interpret
-from hdsym.proof.parser import Parser, is_name
-from hdsym.proof.verify import natural
+from hdsym.proof.points import natural
+from hdsym.reading.expressions import Expressions
+from hdsym.reading.text import Parser, is_name
+from hdsym.verification.interpret import interpret
 
 
 def _point(text: str) -> dict[str, Any]:
@@ -30,7 +31,8 @@ def _point(text: str) -> dict[str, Any]:
         name, equals, number = (part.strip() for part in piece.partition("="))
         if not equals or not is_name(name) or name in point:
             raise ValueError(f"--at takes each name once, as in x=1,y=2, but got {piece!r}")
-        value = complex(Parser({}).formula(number))
+        expressions = Expressions(False)
+        value = complex(expressions.shown(Parser(expressions, []).formula(number)))
         point[name] = value if value.imag else value.real
     return point
 
@@ -39,9 +41,9 @@ def run(options: argparse.Namespace) -> int:
     point = _point(options.at) if options.at is not None else {}
     real = not any(isinstance(number, complex) for number in point.values())
     parser = Parser(
-        {name: sp.Symbol(name, real=real or None) for name in point}, real=real, open=True
+        Expressions(real), (sp.Symbol(name, real=real or None) for name in point), open=True
     )
-    formula = parser.formula(options.formula)
+    formula = parser.expressions.shown(parser.formula(options.formula))
     xs = sorted(parser.symbols.values(), key=natural)
     if not xs or formula.has(sp.nan, sp.zoo):
         raise ValueError(

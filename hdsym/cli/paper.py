@@ -7,7 +7,7 @@ import argparse
 from hdsym.cli.terminal import show
 from hdsym.paper import errata
 from hdsym.paper.walkthrough import walkthrough
-from hdsym.proof import Verdict
+from hdsym.verification import Verdict
 
 
 def run(options: argparse.Namespace) -> int:

@@ -11,7 +11,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from hdsym.display import Table, as_text
-from hdsym.proof import Verdict
+from hdsym.verification import Verdict
 
 STYLES = {
     "proved": "bold green",

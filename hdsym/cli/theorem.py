@@ -6,7 +6,7 @@ import argparse
 
 from hdsym.cli.terminal import show
 from hdsym.cli.verify import EXIT
-from hdsym.proof import verify_theorem
+from hdsym.theorem import verify_theorem
 
 
 def run(options: argparse.Namespace) -> int:

@@ -19,8 +19,8 @@ from rich.progress import track
 from hdsym import __version__
 from hdsym.cli.terminal import STYLES, show
 from hdsym.display import printable
-from hdsym.proof.files import Item, Outcome, check, load
 from hdsym.rules import SHIPPED, Rule
+from hdsym.verification.files import Item, Outcome, check, load
 
 REPORT_VERSION = 1
 EXIT = {"error": 2, "refuted": 1, "undecided": 3, "proved": 0}

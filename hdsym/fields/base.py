@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 from hdsym.errors import BranchError, DomainError, UnsupportedError
+from hdsym.latex import latex_text
 
 Num: TypeAlias = Any
 """A number of any field, an array of them, or a (hyper-)dual number over them."""
@@ -90,31 +90,6 @@ class Field:
         return latex_text(str(x))
 
 
-# Each stands outside \text, where LaTeX and MathJax agree on how to write it.
-_LATEX = {c: "\\" + c for c in "#$%&_{}"} | {
-    "\\": r"\backslash ",
-    "^": r"\hat{}",
-    "~": r"\sim ",
-    "<": "<",
-    ">": ">",
-    "|": "|",
-    "δ": r"\delta ",
-    "∂": r"\partial ",
-    "₁": "{}_1",
-    "₂": "{}_2",
-    "·": r"\cdot ",
-}
-
-
-def latex_text(text: str) -> str:
-    """Text that stays text in LaTeX's mathematics mode."""
-    runs = itertools.groupby(text, _LATEX.__contains__)
-    return "".join(
-        "".join(map(_LATEX.__getitem__, run)) if special else r"\text{" + "".join(run) + "}"
-        for special, run in runs
-    )
-
-
 _FROM_OPERATORS: dict[str, Formula] = {
     "power": lambda x, y: x + 1 if x == 0 and y == 0 else x**y,
     "abs": abs,
@@ -189,18 +164,18 @@ class Condition:
 
     def __and__(self, other: Any) -> Any:
         if isinstance(other, Condition):
-            return Condition(self.field, self.truth & other.truth)
+            return type(self)(self.field, self.truth & other.truth)
         return self if other else False
 
     def __or__(self, other: Any) -> Any:
         if isinstance(other, Condition):
-            return Condition(self.field, self.truth | other.truth)
+            return type(self)(self.field, self.truth | other.truth)
         return True if other else self
 
     __rand__, __ror__ = __and__, __or__
 
     def __invert__(self) -> Condition:
-        return Condition(self.field, ~self.truth)
+        return type(self)(self.field, ~self.truth)
 
     def indicator(self) -> Num:
         """1 where the condition holds, else 0."""

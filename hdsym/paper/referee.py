@@ -11,8 +11,8 @@ import sympy as sp
 from hdsym.derivatives import HD_Hessian_Call
 from hdsym.fields import Num
 from hdsym.paper import listings
-from hdsym.proof import Verdict, verify, verify_overload
 from hdsym.rules.arithmetic import sqrt
+from hdsym.verification import Verdict, verify, verify_overload
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,13 @@ import sympy as sp
 
 from hdsym.derivatives import HD_Hessian_Call, HD_Jacobian_Call, derivative
 from hdsym.derivatives.inputs import delta_symbols
+from hdsym.derivatives.trace import Trace, trace
 from hdsym.display import Table, as_text
 from hdsym.numbers import Dual, HyperDual
 from hdsym.paper import listings
-from hdsym.program.trace import Trace, trace
-from hdsym.proof import verify, verify_theorem
 from hdsym.rules.elementary import sin
+from hdsym.theorem import verify_theorem
+from hdsym.verification import verify
 
 Section = tuple[str, list[Any]]
 """A title, and texts, tables and verdicts."""

@@ -9,12 +9,10 @@ import threading
 import time
 from collections.abc import Iterator
 
-from hdsym.proof.axioms import Stuck
-
 _GRACE = 0.25
 
 
-class OutOfTime(Stuck):
+class OutOfTime(Exception):
     """The time limit has passed."""
 
     def __init__(self) -> None:
@@ -35,9 +33,13 @@ class Clock:
         if time.monotonic() > self.end:
             raise OutOfTime
 
+    @property
+    def left(self) -> float:
+        return max(self.end - time.monotonic(), 0)
+
     def share(self, part: float, most: float = math.inf) -> Clock:
         """A clock for part of the time that is left."""
-        return Clock(min(most, part * (self.end - time.monotonic())))
+        return Clock(min(most, part * self.left))
 
     @contextlib.contextmanager
     def enforced(self) -> Iterator[None]:

@@ -14,14 +14,16 @@ import sympy as sp
 
 from hdsym.derivatives import gradient, hessian
 from hdsym.display import as_html, card, printable
-from hdsym.proof import Verdict, verify_overload, verify_theorem
-from hdsym.proof.axioms import Expr
-from hdsym.proof.decide import TIMEOUT
-from hdsym.proof.interpret import interpret
-from hdsym.proof.parser import Parser
-from hdsym.proof.problem import Claim
-from hdsym.proof.reading import Opaque
-from hdsym.proof.verify import Reader, is_function
+from hdsym.kernel.terms import ONE, TRUE, Term
+from hdsym.reading import Unreadable
+from hdsym.reading.callables import flat
+from hdsym.reading.floats import Expr
+from hdsym.reading.text import Parser
+from hdsym.theorem import verify_theorem
+from hdsym.verification import Verdict, verify_overload
+from hdsym.verification.interpret import interpret
+from hdsym.verification.judge import judge
+from hdsym.verification.problem import Problem, is_function
 
 _SAFE_TO_TELL = (
     "the sign is flipped",
@@ -185,8 +187,8 @@ class Exercise:
             return Feedback(
                 "unanswered", "replace the ... with your answer, and run the cell again."
             )
-        except Opaque as reason:
-            return Feedback("undecided", f"your function works on floats only: {reason}")
+        except Unreadable as reason:
+            return Feedback("undecided", f"your function could not be read for certain: {reason}")
         except Exception as error:  # a slip in a student's code must not stop the notebook
             return Feedback(
                 "wrong",
@@ -228,43 +230,53 @@ class _Formulas:
 
     def __init__(self, reference: Any, variables: Any, domain: str, where: Any, order: int) -> None:
         self.reference, self.where, self.order = reference, where, order
-        self.reader = Reader(domain, variables)
+        self.domain, self.symbols = domain, Problem(domain, variables).symbols
 
-    def _read(self, x: Any, *, condition: bool = False) -> list[Expr]:
-        """Flat formulas in our symbols: the student's symbols count by name."""
-        symbols = {s.name: s for s in self.reader.variables}
-        if isinstance(x, list | tuple):
-            return [e for item in x for e in self._read(item, condition=condition)]
+    def _read(self, problem: Problem, x: Any, *, condition: bool = False) -> list[Term]:
+        """Flat terms in our symbols: the student's symbols count by name."""
+        symbols = {s.name: s for s in self.symbols}
+        if isinstance(x, list | tuple | sp.MatrixBase):
+            return [t for item in x for t in self._read(problem, item, condition=condition)]
         if isinstance(x, str):
-            parser = Parser(symbols, real=self.reader.domain == "real")
+            parser = Parser(problem.expressions, self.symbols)
             return [parser.condition(x) if condition else parser.formula(x)]
-        formulas = sp.flatten([self.reader.read(x)])
-        if unknown := {s.name for e in formulas for s in e.free_symbols} - set(symbols):
+        if isinstance(x, sp.Basic):
+            if x.has(sp.Derivative):
+                raise ValueError("it holds a derivative that is not worked out")
+            x = x.xreplace({s: symbols.get(s.name, s) for s in x.free_symbols})
+        terms = flat(problem.read(x, "the function"))
+        if unknown := {s.data.name for t in terms for s in t.symbols} - set(symbols):
             raise ValueError(
                 f"it uses {', '.join(sorted(unknown))}, but the names are {', '.join(symbols)}"
             )
-        if any(e.has(sp.Derivative) for e in formulas):
-            raise ValueError("it holds a derivative that is not worked out")
-        return [e.xreplace({s: symbols[s.name] for s in e.free_symbols}) for e in formulas]
+        return terms
 
     def derivatives(self) -> Any:
         """The model solution."""
-        xs, (value,) = self.reader.variables, self._read(self.reference)
+        xs, problem = self.symbols, Problem(self.domain, self.symbols)
+        (value,) = map(problem.expressions.shown, self._read(problem, self.reference))
         result = (gradient, hessian)[self.order - 1](
             lambda v: interpret(value, dict(zip(xs, v, strict=True))), xs
         )
         return result[0] if len(xs) == 1 else result
 
     def __call__(self, answer: Any) -> Verdict:
-        xs, references = self.reader.variables, self._read(self.reference)
-        where = None if self.where is None else self._read(self.where, condition=True)
+        problem = Problem(self.domain, self.symbols)
+        references = self._read(problem, self.reference)
+        where = (
+            TRUE
+            if self.where is None
+            else problem.condition(self._read(problem, self.where, condition=True))
+        )
         wanted = [
-            (value, by) for value in references for by in itertools.product(xs, repeat=self.order)
+            (value, by)
+            for value in references
+            for by in itertools.product(problem.variables, repeat=self.order)
         ]
-        answers, verdicts = self.reader.shaped(self._read(answer), len(wanted), "it"), []
+        answers, verdicts = problem.shaped(self._read(problem, answer), len(wanted), "it"), []
         for k, ((value, by), formula) in enumerate(zip(wanted, answers, strict=True)):
-            claim = Claim(
-                "answer" if len(wanted) == 1 else f"entry {k + 1}", formula, ((sp.S.One, by),)
+            goal = problem.goal(
+                "answer" if len(wanted) == 1 else f"entry {k + 1}", formula, (ONE, by)
             )
-            verdicts.append(self.reader.decide(value, [claim], where, TIMEOUT))
+            verdicts.append(judge(problem, value, [goal], where))
         return min(verdicts, key=lambda v: ("refuted", "undecided", "proved").index(v.status))

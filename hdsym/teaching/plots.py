@@ -12,15 +12,15 @@ import sympy as sp
 from flint import arb
 
 from hdsym.derivatives import HD_Hessian_Call, HD_Jacobian_Call, derivative, gradient, hessian
+from hdsym.derivatives.trace import trace
 from hdsym.display import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, axes
 from hdsym.fields import Formula
+from hdsym.kernel.balls import precision
+from hdsym.kernel.table import derivative as by_the_axioms
 from hdsym.numbers import HyperDual
 from hdsym.paper import count_calls
-from hdsym.program.trace import trace
-from hdsym.proof.axioms import Calculus
-from hdsym.proof.balls import precision
-from hdsym.proof.interpret import interpret
-from hdsym.proof.verify import Reader
+from hdsym.verification.interpret import interpret
+from hdsym.verification.problem import Problem
 
 Span = tuple[float, float]
 
@@ -210,14 +210,14 @@ def plot_newton(
 
 
 def _claim_and_truth(value: Any, slope: Any, domain: str, x: Any) -> tuple[Any, Any]:
-    reader = Reader(domain, None, value, slope)
-    formula, claim = reader.scalar(value, "the value"), reader.scalar(slope, "the gradient")
-    if len(reader.variables) != 1:
+    problem = Problem(domain, None, value, slope)
+    formula, claim = problem.value(value), problem.scalar(slope, "the gradient")
+    if len(problem.variables) != 1:
         raise ValueError("only a rule of one variable can be plotted")
     with warnings.catch_warnings(action="ignore"):
         y, claimed, truth = (
-            interpret(e, {reader.variables[0]: x}) + 0 * x
-            for e in (formula, claim, Calculus()(formula, *reader.variables))
+            interpret(problem.expressions.shown(t), {problem.symbols[0]: x}) + 0 * x
+            for t in (formula, claim, by_the_axioms(formula, *problem.variables))
         )
     return np.where(np.isfinite(y), claimed, np.nan), np.where(np.isfinite(y), truth, np.nan)
 

@@ -70,7 +70,7 @@ def test_derive(run):
         (["--value", "cos(x)", "--gradient", "-sin(x)", "--hessian", "-cos(x)"], 0, "proved"),
         (["--value", "x*y", "--gradient", "[y, x]", "--hessian", "[[0, 1], [1, 0]]"], 0, "proved"),
         (["--value", "a*x", "--gradient", "a", "--variables", "x"], 0, "proved"),
-        (["--value", "x", "--gradient", "sign(x + exp(x))^2"], 3, "left over"),
+        (["--value", "x", "--gradient", "sign(x - cos(x))^2"], 3, "left over"),
         (["--value", "tanh(x)", "--gradient", "1 - tanh(x)^2", "--accuracy"], 0, "worst error"),
     ],
 )

@@ -1,6 +1,5 @@
 """Random rules and mutations of them, judged by mpmath's numerical derivatives."""
 
-import contextlib
 import functools
 
 import mpmath as mp
@@ -9,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hdsym as hd
-from hdsym.proof.balls import Evaluator, Unsure
 
 x = sp.Symbol("x", real=True)
 HALF = sp.S.Half
@@ -151,7 +149,5 @@ def test_a_right_rule_is_never_refuted(recipe):
     # SymPy's derivative is right away from breakpoints. On one it can be wrong, and `judge` has
     # then confirmed the counterexample.
     if verdict is not None and verdict.status == "refuted":
-        at = Evaluator(verdict.counterexample, variables=[x])
-        with contextlib.suppress(Unsure):
-            at(verdict.subject)
-            assert at.rough, verdict
+        nearby = verdict.counterexample[x] + sp.Rational(1, 10**9)
+        assert not differs(verdict.subject, verdict.mistakes[0].formula, nearby), verdict

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from hdsym.cli.verify import split_entries
-from hdsym.proof.text import TextRule
+from hdsym.verification.text import TextRule
 
 
 def lines(name):
@@ -16,7 +16,7 @@ def verdict_of(line):
     value, gradient, hessian, *options = (piece.strip() for piece in (line + " ; ").split(";"))
     fields = dict(option.split("=", 1) for option in options if option)
     rule = {"value": value, "gradient": split_entries(gradient), "hessian": hessian or None}
-    return TextRule(rule | fields).verify(60)
+    return TextRule(rule | fields, 60).verify()
 
 
 @pytest.mark.parametrize("line", lines("right"))

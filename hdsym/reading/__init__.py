@@ -1,0 +1,19 @@
+"""Text, SymPy, callables, JAX and PyTorch, each into the kernel's terms. Nothing is simplified."""
+
+from hdsym.errors import UnsupportedError
+
+
+class Unreadable(UnsupportedError):
+    """Something cannot be read for certain. The message names it, and the verdict is undecided."""
+
+
+class NeedsShapes(Unreadable):
+    def __init__(self, what: str) -> None:
+        super().__init__(
+            f"the function is not elementwise: it uses {what}. A claim about arrays needs shapes="
+        )
+
+
+def first_line(error: BaseException) -> str:
+    """An error's gist."""
+    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"

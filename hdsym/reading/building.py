@@ -1,0 +1,136 @@
+"""What all readers build alike: literals, infinities, and comparisons as floats make them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from fractions import Fraction
+
+from hdsym.kernel import table
+from hdsym.kernel.terms import (
+    FALSE,
+    NEGATIVE,
+    NIL,
+    NONZERO,
+    POSITIVE,
+    TRUE,
+    UNDEFINED,
+    ZERO,
+    Signs,
+    Term,
+    compare,
+    make,
+    number,
+    unequal,
+    where,
+)  # fmt: skip
+
+RELATIONS: dict[str, Signs] = {
+    "lt": NEGATIVE,
+    "le": NEGATIVE | ZERO,
+    "gt": POSITIVE,
+    "ge": POSITIVE | ZERO,
+    "eq": ZERO,
+    "ne": NONZERO,
+}
+INFINITY = {side: make("undefined", data=side) for side in (1, -1)}
+"""As a number these have no value, but they can be compared with."""
+
+_MOST_BITS = 20_000
+_TOTAL = {*"exp sin cos atan erf erfi erfc sinh cosh tanh max min ceiling sinc asinh pi".split()}
+
+
+def is_condition(t: Term) -> bool:
+    return t.op in ("compare", "defined", "and", "or", "not")
+
+
+def as_number(t: Term) -> Term:
+    """A truth value as 1 or 0."""
+    return (
+        number(int(t is TRUE)) if t in (TRUE, FALSE) else where(t, 1, 0) if is_condition(t) else t
+    )
+
+
+def as_condition(t: Term) -> Term:
+    return t if is_condition(t) else relation("ne", t, NIL, floats=True)
+
+
+def folded(t: Term) -> Term:
+    """Arithmetic on rational literals carried out, so that x^(1/2) has a literal exponent."""
+    if t.symbols or t.op not in ("add", "mul", "pow"):
+        return t
+    args = [folded(a) for a in t.args]
+    if t.op == "mul" and len(args) == 2 and args[0] is number(-1) and args[1] in INFINITY.values():
+        return INFINITY[-args[1].data]
+    if not all(a.op == "number" for a in args):
+        return t
+    values = [a.data for a in args]
+    if t.op != "pow":
+        return number(sum(values) if t.op == "add" else math.prod(values))
+    base, exponent = values
+    bits = max(abs(base.numerator), base.denominator).bit_length() - 1
+    if exponent.denominator > 1 or not base or max(bits, 1) * abs(exponent) > _MOST_BITS:
+        return t
+    return number(Fraction(base) ** int(exponent))
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def is_total(t: Term) -> bool:
+    """Whether a term plainly has a real value at every real point."""
+    if t.op == "pow":
+        base, exponent = t.args
+        if base.op == "number" and base.data > 0:
+            return is_total(exponent)
+        return exponent.op == "number" and exponent.data in range(1000) and is_total(base)
+    if t.op == "call" and t.data.name not in _TOTAL or t.op in ("undefined", "i"):
+        return False
+    return all(map(is_total, t.args))
+
+
+def is_number(t: Term, *, on_purpose: bool) -> Term:
+    """The condition that a term is not NaN. `on_purpose` is for a program's own test of that."""
+    return TRUE if is_total(t) else FALSE if t is UNDEFINED else make("defined", t, data=on_purpose)
+
+
+def both(a: Term, b: Term) -> Term:
+    return b if a is TRUE else a if b is TRUE else FALSE if FALSE in (a, b) else a & b
+
+
+def negated(c: Term) -> Term:
+    return FALSE if c is TRUE else TRUE if c is FALSE else c.args[0] if c.op == "not" else ~c
+
+
+def select(condition: Term, a: Term, b: Term) -> Term:
+    if condition in (TRUE, FALSE):
+        return a if condition is TRUE else b
+    if is_condition(a) and is_condition(b):
+        return condition & a | negated(condition) & b
+    return where(condition, as_number(a), as_number(b))
+
+
+def relation(name: str, a: Term, b: Term, *, floats: bool = False) -> Term:
+    """a < b for "lt", and so on. Among `floats`, a NaN makes all but "ne" false."""
+    signs = RELATIONS[name]
+    if floats and name == "ne":
+        equal = relation("eq", a, b, floats=True)
+        return unequal(a, b) if equal.op == "compare" else negated(equal)
+    sides = [t.data if t in INFINITY.values() else 0 for t in (a, b)]
+    finite = [t for t in (a, b) if t not in INFINITY.values()]
+    if any(sides) or a is b and floats:
+        truth = TRUE if (sides[0] > sides[1]) - (sides[0] < sides[1]) in signs else FALSE
+        # Whether a division by zero gives ∞ is just what such a comparison asks.
+        tests = [is_number(t, on_purpose=True) for t in finite if floats]
+        return functools.reduce(
+            lambda rest, test: select(test, rest, FALSE), dict.fromkeys(tests), truth
+        )
+    if a.op == b.op == "number":
+        return TRUE if (a.data > b.data) - (a.data < b.data) in signs else FALSE
+    tests = [is_number(t, on_purpose=False) for t in (a, b) if floats]
+    return both(functools.reduce(both, tests, TRUE), compare(a, b, signs))
+
+
+def extreme(side: int, a: Term, b: Term) -> Term:
+    """The maximum for side 1, and the minimum for -1."""
+    if INFINITY[-side] in (a, b):
+        return b if a is INFINITY[-side] else a
+    return (table.maximum if side > 0 else table.minimum)(a, b)

@@ -1,0 +1,109 @@
+"""Terms as a number field, so that the shipped rules, and NumPy by way of them, build terms."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from hdsym.errors import BranchError
+from hdsym.fields import Condition, Field, Formula, Num, dense, register_field, value_of
+from hdsym.kernel import table
+from hdsym.kernel.table import TABLE
+from hdsym.kernel.terms import FALSE, IMAGINARY, NIL, TRUE, Term, subterms
+from hdsym.reading import building
+from hdsym.reading.expressions import Expressions
+
+
+def _no_branching(condition: Term) -> NoReturn:
+    raise BranchError
+
+
+@dataclass(frozen=True)
+class Context:
+    """How terms are being built: `floats` says that they stand for a program's real floats."""
+
+    expressions: Expressions
+    floats: bool = False
+    branch: Callable[[Term], bool] = _no_branching
+    test: type[Condition] = Condition
+
+
+CONTEXT: ContextVar[Context] = ContextVar("context")
+
+
+@contextlib.contextmanager
+def building_in(context: Context) -> Iterator[None]:
+    token = CONTEXT.set(context)
+    try:
+        yield
+    finally:
+        CONTEXT.reset(token)
+
+
+def as_term(x: Num) -> Term:
+    x = value_of(x.item() if isinstance(x, np.ndarray) and not x.shape else dense(x))
+    if isinstance(x, Condition):
+        return building.as_number(x.truth)
+    return x if isinstance(x, Term) else CONTEXT.get().expressions.number(x)
+
+
+class Terms(Field):
+    symbolic = True
+
+    def evaluate(self, name: str, formula: Formula, args: Sequence[Num]) -> Num:
+        result = formula(*self.convert_all(args))
+        return building.folded(result) if isinstance(result, Term) else result
+
+    def condition(self, truth: Term) -> Any:
+        return truth is TRUE if truth in (TRUE, FALSE) else CONTEXT.get().test(self, truth)
+
+    def compare(self, relation: str, a: Num, b: Num) -> Any:
+        return self.condition(building.relation(relation, a, b, floats=CONTEXT.get().floats))
+
+    def select(self, truth: Any, a: Num, b: Num) -> Num:
+        return building.select(truth, as_term(a), as_term(b))
+
+    def is_undefined(self, x: Num) -> Any:
+        return self.condition(building.negated(building.is_number(x, on_purpose=True)))
+
+    def is_complex(self, x: Num) -> bool:
+        return any(t is IMAGINARY or t.op == "symbol" and not t.data.real for t in subterms(x))
+
+
+def _times(a: Term, b: Term) -> Term:
+    return building.select(building.relation("eq", a, NIL), NIL, a * b)
+
+
+_SAME_NAME = (
+    "exp log sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan acot asec acsc "
+    "asinh acosh atanh acoth asech acsch atan2 erf erfc erfi erfinv gamma loggamma polygamma mod"
+)
+TERMS = Terms(
+    "term",
+    as_term,
+    {name: TABLE[name] for name in _SAME_NAME.split()}
+    | {
+        "pi": lambda: table.pi,
+        "power": Term.__pow__,
+        "sqrt": table.sqrt,
+        "times": _times,
+        "abs": table.absolute,
+        "sign": table.sign,
+        "floor": table.floor,
+        "ceil": TABLE["ceiling"],
+        "maximum": functools.partial(building.extreme, 1),
+        "minimum": functools.partial(building.extreme, -1),
+        "sinc": lambda x: TABLE["sinc"](table.pi * x),
+        "digamma": lambda x: table.polygamma(0, x),
+        "jv": table.besselj,
+        "iv": table.besseli,
+    },
+    rank=45,
+)
+register_field(Term, TERMS)

@@ -1,0 +1,118 @@
+"""What a traced callable gets in place of the functions that take only floats or expressions."""
+
+from __future__ import annotations
+
+import cmath
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hdsym.arrays.dispatch import UFUNCS
+from hdsym.fields import Condition, Num
+from hdsym.kernel.terms import Term
+from hdsym.reading import Unreadable
+from hdsym.reading.field import CONTEXT, TERMS, as_term
+from hdsym.reading.traced import Test, Traced, stop, traced
+from hdsym.rules import SHIPPED
+
+
+class MathDomainError(ValueError):
+    """What `math.sqrt(-1)` raises."""
+
+
+def _is_whole(x: Num) -> Any:
+    return x == math.floor(x)
+
+
+def _gamma_pole(x: Num) -> Any:
+    return x <= 0 and _is_whole(x)
+
+
+_RAISES: dict[str, Callable[..., Any]] = {
+    "sqrt": lambda x: x < 0,
+    **dict.fromkeys(["log", "log2", "log10"], lambda *xs: any(x <= 0 for x in xs)),
+    "log1p": lambda x: x <= -1,
+    **dict.fromkeys(["asin", "acos"], lambda x: x < -1 or x > 1),
+    "acosh": lambda x: x < 1,
+    "atanh": lambda x: x <= -1 or x >= 1,
+    "pow": lambda x, y: y < 0 and x == 0 or not _is_whole(y) and x < 0,
+    "fmod": lambda x, y: y == 0,
+    **dict.fromkeys(["gamma", "lgamma"], _gamma_pole),
+}
+_OURS: dict[str, Callable[..., Any]] = {
+    "log": lambda x, *base: np.log(x) / np.log(*base) if base else np.log(x),
+    "hypot": lambda *xs: SHIPPED["sqrt"](sum(x * x for x in xs)),
+    "pow": SHIPPED["power"],
+    "lgamma": SHIPPED["gammaln"],
+}
+_SEQUENCES: dict[str, Callable[..., Any]] = {"fsum": sum, "prod": math.prod}
+
+
+def _holds_traced(x: Any) -> bool:
+    return (
+        any(map(_holds_traced, x))
+        if isinstance(x, list | tuple)
+        else type(x) is Traced or isinstance(x, Condition)
+    )
+
+
+def _if_traced(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
+    def function(*args: Any, **options: Any) -> Any:
+        return (ours if _holds_traced(args) else theirs)(*args, **options)
+
+    return function
+
+
+def _math(name: str, checked: bool, *args: Num) -> Num:
+    ours = _OURS.get(name) or SHIPPED.get(name) or UFUNCS.get(name)
+    if ours is None or name == "remainder":
+        stop(Unreadable(f"there is no formula for math.{name}"))
+    if checked and name in _RAISES and _RAISES[name](*args):
+        raise MathDomainError("math domain error")
+    return traced(ours(*(Traced(as_term(x)) for x in args)))
+
+
+def _sympy(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:
+    """One step in SymPy, on placeholders, so that it has nothing to simplify."""
+    expressions = CONTEXT.get().expressions
+
+    def placed(x: Any) -> Any:
+        if type(x) is Traced:
+            expressions.bind(place := sp.Dummy(), x._value)
+            return place
+        return type(x)(map(placed, x)) if isinstance(x, list | tuple) else x
+
+    if theirs in (sp.Max, sp.Min):  # which refuse a placeholder that may not be real
+        rule = SHIPPED["maximum" if theirs is sp.Max else "minimum"]
+        return functools.reduce(rule, [Traced(as_term(x)) for x in args])
+    result = theirs(*placed(args), **options)
+    if isinstance(result, sp.MatrixBase):
+        return [[Traced(expressions.read(e)) for e in row] for row in result.tolist()]
+    term: Term = expressions.read(result)
+    return Traced(term) if isinstance(result, sp.Expr) else TERMS.condition(term)
+
+
+def _as_array(x: Any, dtype: Any = None, **options: Any) -> Num:
+    if type(x) is Traced:
+        return x.astype(dtype or float)
+    return x.astype(dtype or bool) if isinstance(x, Test) else np.array(x, object)
+
+
+def stand_in(x: Any) -> Any:
+    """What a traced callable sees in place of `x`, if not `x` itself."""
+    module = getattr(x, "__module__", None) if callable(x) else None
+    if module == "math" and x.__name__ in _SEQUENCES:
+        return lambda xs, **options: _if_traced(x, _SEQUENCES[x.__name__])(list(xs), **options)
+    if module in (math.__name__, cmath.__name__) and x.__name__ not in ("floor", "ceil"):
+        return _if_traced(x, functools.partial(_math, x.__name__, module == "math"))
+    if x is np.array or x is np.asarray or x is np.asanyarray:
+        return _if_traced(x, _as_array)
+    if isinstance(x, sp.FunctionClass) or any(
+        x is f for f in (sp.sqrt, sp.cbrt, sp.root, sp.Pow, sp.Eq, sp.Ne, sp.Matrix)
+    ):
+        return _if_traced(x, functools.partial(_sympy, x))
+    return None

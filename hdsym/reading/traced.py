@@ -1,0 +1,277 @@
+"""The numbers on which a user's callable is run, to write down what it computes."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import sys
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+import sympy as sp
+
+from hdsym.arrays import Array, unwrap, where
+from hdsym.arrays.dispatch import UFUNCS, call_function
+from hdsym.arrays.rebinding import is_users
+from hdsym.fields import Condition, Num, compare, shape_of
+from hdsym.kernel import table
+from hdsym.kernel.terms import Term
+from hdsym.numbers.number import Number
+from hdsym.reading import NeedsShapes, Unreadable, building
+from hdsym.reading.field import CONTEXT, TERMS, as_term
+from hdsym.rules import Rule
+
+_ELEMENTWISE = {
+    getattr(np, name)
+    for name in "where select piecewise clip sinc i0 fix real imag round around".split()
+}
+_FILLED = {np.zeros_like: 0, np.ones_like: 1}
+_LOGIC: dict[str, Callable[..., Any]] = {
+    "and": operator.and_,
+    "or": operator.or_,
+    "xor": operator.xor,
+    "not": lambda c: not c if isinstance(c, bool) else ~c,
+}
+_ABOUT_ARRAYS = """shape ndim size T mT sum prod mean var std max min cumsum cumprod trace dot
+    any all argmax argmin argsort nonzero reshape ravel flatten transpose swapaxes squeeze repeat
+    take diagonal item tolist"""
+
+
+class Stop(BaseException):
+    """Carries an `Unreadable` out through any `except Exception` in the user's code."""
+
+
+def stop(reason: Unreadable) -> NoReturn:
+    raise Stop(reason)
+
+
+def _called_by_user() -> bool:
+    """Whether the method that calls this was called from the user's code."""
+    return is_users(sys._getframe(2).f_globals)
+
+
+def traced(x: Num) -> Num:
+    """A term as a `Traced`. Anything else stays as it is."""
+    x = unwrap(x) if isinstance(x, Array) and not x.shape else x
+    return Traced(x) if isinstance(x, Term) else x
+
+
+class Traced(Number):
+    """A term that NumPy's, SciPy's and hdsym's functions accept, as they would one float."""
+
+    __slots__ = ("_value",)
+    _value: Term
+    _op_priority = 100.0  # so that sympy.pi * x comes here, before SymPy can simplify it
+
+    def __init__(self, value: Term) -> None:
+        self._value, self.tag = value, 0
+
+    def _apply(self, rule: Rule, args: tuple[Num, ...]) -> Num:
+        if self._meets_an_array(args):
+            return self._arrays.apply_rule(rule, args)
+        return traced(rule(*map(as_term, args)))
+
+    def _apply_linear(self, op: Any, args: tuple[Num, ...]) -> Num:
+        plain = [x._value if type(x) is Traced else x for x in args]
+        result = op(*plain)
+        return Traced(result if shape_of(result) else as_term(result))
+
+    def _apply_bilinear(self, op: Any, a: Num, b: Num) -> Num:
+        return self._apply_linear(op, (a, b))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Num, **options: Any) -> Num:
+        name = ufunc.__name__
+        if method != "__call__" or ufunc.signature:
+            stop(NeedsShapes(name if ufunc.signature else f"{name}.{method}"))
+        if options.keys() - {"dtype"} or np.dtype(options.get("dtype", float)).kind not in "fc":
+            stop(Unreadable(f"{name} with {', '.join(options)}= cannot be read"))
+        family, _, logic = name.partition("_")
+        if name == "invert" or family == "logical" or family == "bitwise" and logic in _LOGIC:
+            if family != "logical" and not all(
+                isinstance(a, Condition | bool | np.bool_) for a in args
+            ):
+                stop(Unreadable(f"{name} of a number cannot be read"))
+            return _LOGIC[logic or "not"](*map(_truth, args))
+        if name not in UFUNCS:
+            stop(Unreadable(f"there is no formula for {name}"))
+        return traced(UFUNCS[name](*(a.indicator() if isinstance(a, Test) else a for a in args)))
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Num:
+        if function in _FILLED or function is np.full_like:
+            kind = np.dtype(options.get("dtype") or float).kind
+            if (
+                len(args) <= 2 - (function in _FILLED)
+                and not options.keys() - {"dtype"}
+                and kind == "f"
+            ):
+                return Traced(as_term(_FILLED[function] if function in _FILLED else args[1]))
+        if function is np.copy:
+            return self
+        if function is np.polyval:
+            return functools.reduce(lambda total, c: total * args[1] + c, args[0], 0)
+        if (
+            function in (np.isclose, np.nan_to_num, *_FILLED, np.full_like)
+            or options.get("out") is not None
+        ):
+            stop(Unreadable(f"this use of numpy.{function.__name__} cannot be read"))
+        if function not in _ELEMENTWISE:
+            stop(NeedsShapes(f"numpy.{function.__name__}"))
+        return traced(call_function(function, args, options))
+
+    def __getitem__(self, key: Any) -> NoReturn:
+        stop(NeedsShapes("an index"))
+
+    def __setitem__(self, key: Any, value: Any) -> NoReturn:
+        stop(NeedsShapes("an index"))
+
+    def __len__(self) -> NoReturn:
+        raise NeedsShapes("len")  # NumPy asks too, and takes an error to mean a scalar
+
+    def __matmul__(self, other: Any) -> NoReturn:
+        stop(NeedsShapes("@"))
+
+    __rmatmul__ = __matmul__
+
+    def __float__(self) -> NoReturn:
+        stop(
+            Unreadable(
+                "a function works on floats only: it converts its argument to a plain number"
+            )
+        )
+
+    __complex__ = __int__ = __index__ = __float__
+
+    def astype(self, dtype: Any, copy: bool = True) -> Num:
+        if np.dtype(dtype).kind not in "fO":
+            stop(Unreadable(f"a cast to {np.dtype(dtype)} cannot be read"))
+        return self
+
+    def copy(self) -> Traced:
+        return self
+
+    @property
+    def real(self) -> Num:
+        return Traced(table.re(self._value)) if TERMS.is_complex(self._value) else self
+
+    @property
+    def imag(self) -> Num:
+        return Traced(table.im(self._value))
+
+    def conjugate(self) -> Num:
+        return Traced(table.conjugate(self._value)) if TERMS.is_complex(self._value) else self
+
+    conj = conjugate
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """To `isinstance` in the user's code, this is the kind of number that it stands for."""
+        frame = sys._getframe(1)
+        asked = frame.f_back if frame.f_code.co_name == "__instancecheck__" else frame
+        if asked and (is_users(asked.f_globals) or asked.f_code.co_name == "isscalar"):
+            return complex if TERMS.is_complex(self._value) else float
+        return Traced
+
+    def _sympy_(self) -> Any:
+        expressions = CONTEXT.get().expressions
+        if self._value.op == "symbol":
+            return expressions.shown(self._value)
+        place = sp.Dummy(real=not TERMS.is_complex(self._value) or None)
+        expressions.bind(place, self._value)
+        return place
+
+    def __repr__(self) -> str:
+        return "⟨a number that is being traced⟩"
+
+    def __format__(self, spec: str) -> str:
+        return repr(self)  # as in the message of a guard that raises
+
+
+def _about_arrays(name: str) -> property:
+    def get(self: Traced) -> Any:
+        if _called_by_user():
+            stop(NeedsShapes(f".{name}"))
+        return getattr(super(Traced, self), name)
+
+    return property(get)
+
+
+for _name in _ABOUT_ARRAYS.split():
+    setattr(Traced, _name, _about_arrays(_name))
+
+
+def _truth(x: Any) -> Any:
+    return x if isinstance(x, Condition) else compare("ne", x, 0) if type(x) is Traced else bool(x)
+
+
+class Test(Condition):
+    """A comparison of traced numbers. `if` follows it both ways, and arithmetic takes 1 or 0."""
+
+    _op_priority = Traced._op_priority
+    __hash__ = None  # type: ignore[assignment]
+
+    def __bool__(self) -> bool:
+        return CONTEXT.get().branch(self.truth)
+
+    def indicator(self) -> Num:
+        return Traced(building.as_number(self.truth))
+
+    def __invert__(self) -> Test:
+        return Test(self.field, building.negated(self.truth))
+
+    def __xor__(self, other: Any) -> Any:
+        return (
+            self & ~other | ~self & other if isinstance(other, Test) else ~self if other else self
+        )
+
+    __rxor__ = __xor__
+
+    def __int__(self) -> int:
+        return int(bool(self))
+
+    __index__ = __int__
+
+    def __float__(self) -> float:
+        return float(bool(self))
+
+    def astype(self, dtype: Any) -> Any:
+        kind = np.dtype(dtype)
+        if kind.kind != "b" and (kind.kind not in "if" or kind.kind == "i" and kind.itemsize < 4):
+            stop(Unreadable(f"arithmetic in {kind} may wrap around"))
+        return self if kind.kind == "b" else self.indicator()
+
+    def __array_ufunc__(self, *call: Any, **options: Any) -> Num:
+        return self.indicator().__array_ufunc__(*call, **options)
+
+    def __array_function__(self, *call: Any) -> Num:
+        if call[0] is np.where and len(call[2]) == 3 and call[2][0] is self:
+            return traced(
+                where(
+                    self,
+                    *(
+                        x if shape_of(x) or isinstance(x, Number) else Traced(as_term(x))
+                        for x in call[2][1:]
+                    ),
+                )
+            )
+        return self.indicator().__array_function__(*call)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _ABOUT_ARRAYS.split():
+            stop(NeedsShapes(f".{name}"))
+        raise AttributeError(name)
+
+    def _sympy_(self) -> Any:
+        place = sp.Dummy(real=True)
+        CONTEXT.get().expressions.bind(place, building.as_number(self.truth))
+        return place > 0
+
+
+def _on_indicator(name: str) -> Callable[..., Any]:
+    return lambda self, *others: getattr(self.indicator(), name)(*others)
+
+
+for (
+    _name
+) in "add radd sub rsub mul rmul truediv rtruediv pow rpow neg abs eq ne lt le gt ge".split():
+    setattr(Test, f"__{_name}__", _on_indicator(f"__{_name}__"))

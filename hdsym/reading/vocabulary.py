@@ -1,0 +1,156 @@
+"""The names that formula text may use, and the limits on its numbers."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from hdsym.fields.floats import NUMPY_NAMES
+from hdsym.kernel import table
+from hdsym.kernel.balls import Balls, precision
+from hdsym.kernel.meaning import Undefined
+from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import UNDEFINED, Term, make, number
+from hdsym.reading import building, expressions
+from hdsym.rules import SHIPPED, Rule
+
+MOST_LENGTH, MOST_DEPTH, MOST_EXPONENT, MOST_BITS, MOST_ARGUMENT = 20_000, 40, 10_000, 20_000, 200
+
+
+class FormulaError(ValueError):
+    """Text that is no formula, or is beyond the limits."""
+
+
+def _exceeds(t: Term, bound: int) -> bool:
+    """Whether a term is a constant that is certainly larger than the bound."""
+    with contextlib.suppress(Unknown, Undefined), precision(64):
+        return not t.symbols and bool(abs(Balls({})(t)) > bound)
+    return False
+
+
+def checked(t: Term) -> Term:
+    """A term with its literals combined, unless that makes a number too large."""
+    t = building.folded(t)
+    long = t.op == "number" and max(map(abs, t.data.as_integer_ratio())).bit_length() > MOST_BITS
+    if long or not building.is_condition(t) and _exceeds(t, 2**MOST_BITS):
+        raise FormulaError(f"a number in the formula has more than {MOST_BITS} bits")
+    return t
+
+
+def power(base: Term, exponent: Term) -> Term:
+    if _exceeds(exponent, MOST_EXPONENT):
+        raise FormulaError(f"an exponent in the formula is larger than {MOST_EXPONENT}")
+    return table.exp(exponent) if base is table.exp(1) else checked(base**exponent)
+
+
+def _piecewise(*pairs: tuple[Term, Term]) -> Term:
+    return functools.reduce(
+        lambda rest, pair: building.select(pair[1], pair[0], rest), pairs[::-1], UNDEFINED
+    )
+
+
+def _from_sympy(kind: Any) -> Callable[..., Term]:
+    def function(*args: Term) -> Term:
+        counts = {sp.beta: (2,), sp.Max: (len(args),), sp.Min: (len(args),)}.get(kind) or kind.nargs
+        if len(args) not in counts:
+            raise FormulaError(
+                f"{kind.__name__} takes {min(counts)} argument(s) but got {len(args)}"
+            )
+        return expressions.call(kind, list(args))
+
+    return function
+
+
+_SYMPY = """
+    sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan acot asec acsc asinh
+    acosh atanh acoth asech acsch atan2 exp log sinc Abs sign floor ceiling frac re im conjugate
+    arg Max Min Heaviside DiracDelta Mod
+""".split()
+_SPECIAL = """
+    erf erfc erfi erfinv erfcinv gamma loggamma digamma trigamma polygamma beta factorial
+    LambertW besselj bessely besseli besselk Ei Si Ci Shi Chi li expint zeta polylog uppergamma
+    lowergamma fresnels fresnelc airyai airybi airyaiprime airybiprime elliptic_k elliptic_e
+    elliptic_f
+""".split()
+_COSTLY = {*_SPECIAL, "gammaln", "lgamma", "psi", "jv", "iv", "lambertw"}
+_LOGIC = ("And", "Or", "Not")
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: rule for name, rule in SHIPPED.items() if name not in ("times", "real")},
+    **{name: _from_sympy(getattr(sp, name)) for name in (*_SYMPY, *_SPECIAL)},
+    **{name.title(): functools.partial(building.relation, name) for name in building.RELATIONS},
+    **dict.fromkeys(["power", "pow"], power),
+    "sqrt": table.sqrt,
+    "square": lambda x: power(x, number(2)),
+    "Rational": lambda p, q: p / q,
+    "Piecewise": _piecewise,
+    "where": building.select,
+    "clip": lambda x, low, high: building.extreme(-1, building.extreme(1, x, low), high),
+    "And": functools.partial(make, "and"),
+    "Or": functools.partial(make, "or"),
+    "Not": building.negated,
+}
+_ALIASES = {
+    **{theirs: ours for ours, theirs in NUMPY_NAMES.items() if theirs != ours},
+    **{"arc" + name: "a" + name for name in "cot sec csc coth sech csch".split()},
+    **{"ar" + name: "a" + name for name in "sinh cosh tanh".split()},
+    "ln": "log",
+    "fabs": "Abs",
+    "absolute": "Abs",
+    "max": "Max",
+    "min": "Min",
+    "sgn": "sign",
+    "mod": "Mod",
+    "sigmoid": "expit",
+    "lgamma": "gammaln",
+    "psi": "digamma",
+    "heaviside": "Heaviside",
+    "lambertw": "LambertW",
+    "conj": "conjugate",
+}
+FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}
+
+CONSTANTS = {
+    "pi": sp.pi,
+    "π": sp.pi,
+    "E": sp.E,
+    "e": sp.E,
+    "I": sp.I,
+    "EulerGamma": sp.EulerGamma,
+    "True": sp.true,
+    "False": sp.false,
+    "oo": sp.oo,
+    "inf": sp.oo,
+}
+
+
+def call(name: str, args: list[Any]) -> Term:
+    """An allowed function of parsed arguments, within the limits."""
+    function = FUNCTIONS[name]
+    try:
+        inspect.signature(function).bind(*args)
+        fits = not isinstance(function, Rule) or len(args) == function.arity
+    except TypeError:
+        fits = False
+    if not fits:
+        raise FormulaError(f"{name} does not take {len(args)} argument(s)")
+    if any(
+        isinstance(a, tuple) != (name == "Piecewise") or isinstance(a, tuple) and len(a) != 2
+        for a in args
+    ):
+        raise FormulaError("only Piecewise takes pairs, as in Piecewise((x, x > 0), (0, True))")
+    for k, a in enumerate(
+        [part for pair in args for part in pair] if name == "Piecewise" else args
+    ):
+        wanted = name in _LOGIC or name == "where" and k == 0 or name == "Piecewise" and k % 2 == 1
+        if not isinstance(a, Term) or building.is_condition(a) != wanted:
+            kind = "a condition, such as x > 0," if wanted else "a number"
+            raise FormulaError(f"{name} expects {kind} in place {k + 1}")
+        if name in _COSTLY and _exceeds(a, MOST_ARGUMENT):
+            raise FormulaError(f"a constant argument of {name} is larger than {MOST_ARGUMENT}")
+    return checked(function(*args))

@@ -1,0 +1,256 @@
+"""`hd.rule`: a new overloaded function, verified as it is defined."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hdsym.arrays import unwrap, where
+from hdsym.arrays.dispatch import UFUNCS
+from hdsym.arrays.primitives import broadcast
+from hdsym.errors import RefutedRuleError, UnprovedRuleWarning, UnsupportedError, warn
+from hdsym.fields import Box, Formula, Num, common_field, compare, elementwise, shape_of, top_box
+from hdsym.numbers import Dual
+from hdsym.numbers.number import Number
+from hdsym.numbers.scope import Scope
+from hdsym.reading import Unreadable
+from hdsym.reading.callables import read_callable, run_inside
+from hdsym.reading.expressions import Expressions
+from hdsym.reading.field import TERMS
+from hdsym.reading.traced import stop
+from hdsym.rules import DEFINED, Rule
+from hdsym.rules.branches import FADING
+from hdsym.rules.core import Doubt, parameter_names
+from hdsym.verification.interpret import interpret
+from hdsym.verification.problem import TIMEOUT
+from hdsym.verification.verify import verify as verify_rule
+
+COLLECTED: ContextVar[list[tuple[Rule, str, int]] | None] = ContextVar("collected", default=None)
+"""While `hdsym verify` loads a module: its rules, with file and line, to be verified afterwards."""
+
+
+def rule(
+    name: str,
+    value: Formula,
+    gradient: Any,
+    hessian: Any = None,
+    *,
+    domain: str = "real",
+    where: Formula | None = None,
+    verify: bool = True,
+    timeout: float | None = TIMEOUT,
+) -> Rule:
+    """A new function that every driver can differentiate.
+
+    For several arguments, `gradient` returns a list and `hessian` a nested list; an omitted
+    Hessian is derived from the gradient. A refuted rule raises `RefutedRuleError`, an undecided
+    one warns, and `verify=False` skips the check.
+
+    >>> softplus = hd.rule("softplus", lambda x: hd.log1p(hd.exp(x)), hd.expit)
+    >>> hd.derivative(softplus, 0.0, order=2)
+    0.25
+    """
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"a rule's first argument is its name, but is {name!r}")
+    if domain not in ("real", "complex"):
+        raise ValueError(f'domain must be "real" or "complex", not {domain!r}')
+    given = list(_callables([value, gradient, hessian, where]))
+    n = len(next(filter(None, map(parameter_names, given)), "x"))
+    new = Rule(name, value, (), (), arity=n, domain=domain, where=where)
+    portable = functools.partial(_Portable, rule=new)
+    own_value, slopes = portable(value, ()), [portable(gradient, (i,)) for i in range(n)]
+    new._source, new._value, new._gradient = (value, gradient, hessian), own_value, slopes
+    new._hessian = [
+        [_derived(slopes[i], j) if hessian is None else portable(hessian, (i, j)) for j in range(n)]
+        for i in range(n)
+    ]
+    if where is not None:
+        new._doubt = Doubt(
+            _outside(where, new),
+            "{name} is used outside the region `where` that it was defined for",
+        )
+    if (collected := COLLECTED.get()) is not None:
+        caller = sys._getframe(1)
+        collected.append((new, caller.f_code.co_filename, caller.f_lineno))
+    elif verify:
+        with _already_named(new, given[1:]):
+            new.verdict = verify_rule(new, timeout=timeout)
+        if new.verdict.status == "refuted":
+            raise RefutedRuleError(str(new.verdict), new.verdict)
+        if not new.verdict:
+            warn(str(new.verdict), UnprovedRuleWarning)
+    DEFINED[name] = new
+    if isinstance(value, np.ufunc) and not getattr(
+        UFUNCS.get(value.__name__, new), "_shipped", True
+    ):
+        own_value.formula = None  # it has none, and reading it would lead back here
+        UFUNCS[value.__name__] = new  # so that code which calls the ufunc itself needs no change
+    return new
+
+
+def _callables(parts: Sequence[Any]) -> Iterator[Formula]:
+    for part in parts:
+        if isinstance(part, list | tuple):
+            yield from _callables(part)
+        elif callable(part):
+            yield part
+        elif part is not None:
+            raise TypeError(
+                f"a rule is made of functions, such as lambda x: 2 * x, but got {part!r}"
+            )
+
+
+class _ForNumPy(Number):
+    """Any field's number, in a form that NumPy's and SciPy's functions accept."""
+
+    __slots__ = ("_value",)
+    _value: Num
+
+    def __init__(self, value: Num) -> None:
+        self._value, self.tag = value, 0
+
+    @staticmethod
+    def plain(x: Num) -> Num:
+        return x._value if isinstance(x, _ForNumPy) else x
+
+    def _apply(self, rule: Rule, args: tuple[Num, ...]) -> Num:
+        if self._meets_an_array(args):
+            return self._arrays.apply_rule(rule, args)
+        return _ForNumPy(rule(*map(self.plain, args)))
+
+    def _apply_linear(self, op: Any, args: tuple[Num, ...]) -> Num:
+        return _ForNumPy(op(*map(self.plain, args)))
+
+    def _apply_bilinear(self, op: Any, a: Num, b: Num) -> Num:
+        return self._apply_linear(op, (a, b))
+
+
+class _Portable:
+    """One entry of a user's callable, made to work on every field.
+
+    The callable itself runs wherever it can. One that is written with NumPy's functions gets
+    numbers that they accept; one written with SymPy's has its formula run instead.
+    """
+
+    def __init__(self, function: Any, index: tuple[int, ...], rule: Rule) -> None:
+        while isinstance(function, list | tuple):
+            function, index = function[index[0]], index[1:]
+        self.function, self.index, self.rule = function, index, rule
+        self.symbols = [sp.Dummy(real=rule.domain == "real" or None) for _ in range(rule.arity)]
+
+    def _pick(self, result: Num) -> Num:
+        for i in self.index:
+            if isinstance(result, sp.MatrixBase):
+                result = result.tolist() if result.cols > 1 else list(result)
+            if self.rule.arity > 1 or isinstance(result, list | tuple):
+                result = result[i]
+        return unwrap(result)
+
+    @functools.cached_property
+    def formula(self) -> Any:
+        expressions = Expressions(self.rule.domain == "real")
+        try:
+            symbols = list(map(expressions.read, self.symbols))
+            return expressions.shown(
+                self._pick(read_callable(self.function, symbols, expressions, floats=False)[0])
+            )
+        except (Unreadable, TypeError, ValueError):
+            return None
+
+    def __call__(self, *args: Num) -> Num:
+        field, boxed = common_field(args), top_box(args) is not None
+        if field is TERMS and not boxed:  # inside a callable that is being read
+            if vars(self).get("formula", True) is None:
+                stop(Unreadable(f"{self.rule.name} works on floats only"))
+            return self._pick(run_inside(self.function, *args))
+        if field.name == "SymPy" and not boxed:
+            if self.formula is None:
+                raise UnsupportedError(f"{self.rule.name} works on floats only, not on symbols")
+            return self.formula.xreplace(dict(zip(self.symbols, args, strict=True)))
+        try:
+            as_they_are = boxed or field.rounds and not field.symbolic or self.formula is None
+            result = self._pick(self.function(*(args if as_they_are else map(_ForNumPy, args))))
+            result = _ForNumPy.plain(result)
+            if field.name == "SymPy" or common_field([result]).name != "SymPy":
+                return result
+        except (TypeError, AttributeError, ValueError):
+            if self.formula is None and (boxed or not any(map(shape_of, args))):
+                raise
+        if self.formula is None:
+            return np.array(elementwise(self, args).tolist())
+        return interpret(
+            self.formula, dict(zip(self.symbols, args, strict=True)), self._own() if boxed else None
+        )
+
+    def _own(self) -> dict[Any, Formula]:
+        """If the rule is about a SymPy function, its derivatives may call that function again."""
+        value: Any = self.rule._value
+        whole = value.formula is not None and list(value.formula.args) == value.symbols
+        return {value.formula.func: self.rule} if whole and value.formula.is_Function else {}
+
+
+def _derived(slope: Formula, j: int) -> Formula:
+    """A second derivative, from the first one run on a dual number."""
+
+    def curvature(*args: Num) -> Num:
+        shape = np.broadcast_shapes(*map(shape_of, args))
+        with Scope() as scope:
+            seed = Dual._make((broadcast(args[j], shape), broadcast(1, shape)), scope.tag)
+            try:
+                y = slope(*args[:j], seed, *args[j + 1 :])
+            except UnsupportedError as error:
+                raise UnsupportedError(
+                    f"cannot derive this rule's Hessian, so give it one: {error}"
+                ) from None
+        for message in set(scope.doubts) - {FADING}:
+            warn(message)
+        return seed._parts_of(y)[1] if isinstance(y, Box) else 0
+
+    return curvature
+
+
+def _outside(region: Formula, rule: Rule) -> Formula:
+    inside = _Portable(lambda *args: where(region(*args), 1, 0), (), rule)
+    return lambda *args: compare(
+        "eq", elementwise(inside, args) if common_field(args).symbolic else inside(*args), 0
+    )
+
+
+@contextlib.contextmanager
+def _already_named(new: Rule, functions: Sequence[Callable[..., Any]]) -> Iterator[None]:
+    """Let a derivative call its own rule by name, though that name is bound only afterwards."""
+    name, missing = new.name, object()
+    with contextlib.ExitStack() as undo:
+        for function in functions:
+            code = getattr(function, "__code__", None)
+            if code and name in code.co_freevars:
+                cell = (function.__closure__ or ())[code.co_freevars.index(name)]
+                try:
+                    old = cell.cell_contents
+                except ValueError:
+                    old = missing
+                bind, unbind = (
+                    functools.partial(setattr, cell, "cell_contents"),
+                    functools.partial(delattr, cell, "cell_contents"),
+                )
+            elif code and name in code.co_names:
+                names = function.__globals__
+                old = names.get(name, missing)
+                bind, unbind = (
+                    functools.partial(names.__setitem__, name),
+                    functools.partial(names.pop, name),
+                )
+            else:
+                continue
+            # An earlier version of the rule, as when a notebook cell runs again, must not stand in.
+            if old is missing or old is DEFINED.get(name):
+                undo.callback(unbind if old is missing else functools.partial(bind, old))
+                bind(new)
+        yield

@@ -1,0 +1,130 @@
+"""Custom derivatives in JAX and PyTorch, read from the framework's own graph and verified."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from hdsym.proof.clock import Clock
+from hdsym.reading import NeedsShapes, Unreadable, first_line
+from hdsym.reading.field import Context, building_in
+from hdsym.reading.graphs import Reading, SeveralResults
+from hdsym.rules.core import parameter_names
+from hdsym.verification.judge import judge
+from hdsym.verification.problem import TIMEOUT, Problem
+from hdsym.verification.verdict import Verdict
+from hdsym.verification.verify import unreadable
+
+
+def _reader(extra: str) -> Any:
+    try:
+        importlib.import_module(extra)
+    except ImportError as error:
+        raise ImportError(
+            f"verify_{extra} needs {extra}, which comes with the extra "
+            f'hdsym[{extra}]: in a checkout, pip install ".[{extra}]"'
+        ) from error
+    return importlib.import_module(f"hdsym.reading.from_{extra}").read
+
+
+def verify_jax(
+    f: Callable[..., Any],
+    arity: int = 1,
+    *,
+    order: int = 1,
+    domain: str = "real",
+    where: Any = None,
+    timeout: float | None = TIMEOUT,
+) -> Verdict:
+    """Prove or refute the derivative that JAX computes for an elementwise function.
+
+    It checks `jax.vjp` and, unless `f` has only a `custom_vjp`, also `jax.jvp`, against `f`'s own
+    forward pass. `order=2` adds second derivatives. `docs/frameworks.md` has examples.
+    """
+    return _check("jax", f, arity, order, domain, where, timeout)
+
+
+def verify_torch(
+    f: Any,
+    arity: int = 1,
+    *,
+    order: int = 1,
+    domain: str = "real",
+    where: Any = None,
+    timeout: float | None = TIMEOUT,
+) -> Verdict:
+    """Prove or refute the backward pass of an elementwise `torch.autograd.Function` or callable.
+
+    `order=2` adds the double backward pass. `docs/frameworks.md` has examples.
+    """
+    return _check("torch", f, arity, order, domain, where, timeout)
+
+
+def _names(f: Any, arity: int, where: Any) -> list[str]:
+    """x, y and z, unless `where` uses the function's own names."""
+    own = None if isinstance(f, type) else parameter_names(f)
+    if own and len(own) > arity:
+        raise TypeError(
+            f"the function takes {len(own)} arguments ({', '.join(own)}): pass arity={len(own)}"
+        )
+    names = list("xyz"[:arity]) if arity <= 3 else [f"x{i + 1}" for i in range(arity)]
+    given = {s.name for s in getattr(where, "free_symbols", ())}
+    if given <= set(names):
+        return names
+    if not own or len(own) != arity or not given <= set(own):
+        raise ValueError(
+            f"where uses {', '.join(sorted(given))}, but the "
+            f"arguments are called {', '.join(names)}"
+        )
+    return own
+
+
+def _check(
+    framework: str, f: Any, arity: int, order: int, domain: str, where: Any, timeout: float | None
+) -> Verdict:
+    """Read a function, and decide what was read."""
+    read = _reader(framework)
+    if not callable(f):
+        raise TypeError(f"expected a function but got {f!r}")
+    if type(arity) is not int or arity < 1 or order not in (1, 2):
+        raise ValueError(
+            f"arity must be 1 or more and order 1 or 2, but they are {arity!r} and {order!r}"
+        )
+    problem = Problem(domain, _names(f, arity, where), where, timeout=timeout)
+    reading, obstacle = Reading(problem.variables, order, problem.expressions), None
+    try:
+        condition = problem.condition(where)
+    except Unreadable as reason:
+        return unreadable(f, domain, reason)
+    try:
+        with (
+            building_in(Context(problem.expressions, problem.real)),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            read(f, reading)
+    except Unreadable as reason:
+        obstacle = reason
+    except SeveralResults:
+        raise
+    except Exception as error:
+        obstacle = Unreadable(f"the graph could not be read ({first_line(error)})")
+    if reading.goals and reading.value is not None and not isinstance(obstacle, NeedsShapes):
+        problem.programs += reading.programs
+        problem.notes, problem.assumptions, problem.bits = (
+            reading.notes,
+            reading.assumptions,
+            reading.bits,
+        )
+        problem.conjugated = framework == "torch" and not problem.real
+        problem.clock = Clock(problem.clock.seconds)  # a framework's tracing cannot be interrupted
+        verdict = judge(problem, reading.value, reading.goals, condition)
+        if (
+            obstacle is None or verdict.status == "refuted"
+        ):  # what could be read may be wrong already
+            name = getattr(f, "__name__", type(f).__name__).replace("<lambda>", "")
+            return dataclasses.replace(verdict, name=name, is_axiom=False)
+    assert obstacle is not None
+    return unreadable(f, domain, obstacle)

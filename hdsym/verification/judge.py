@@ -1,0 +1,147 @@
+"""From a problem to its verdict: "proved" and "refuted" are made here, from the kernel's word."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+
+from hdsym.kernel.certificate import Claim, Goal
+from hdsym.kernel.checker import Proved, Refuted
+from hdsym.kernel.table import unfolded_subterms
+from hdsym.kernel.terms import TRUE, Term
+from hdsym.proof.clock import Clock, OutOfTime
+from hdsym.proof.decide import Findings, decide
+from hdsym.proof.points import Values
+from hdsym.proof.prover import Gap
+from hdsym.reading import first_line
+from hdsym.verification import explain, summary
+from hdsym.verification.diagnosis import Diagnosis
+from hdsym.verification.net import Net, points_of
+from hdsym.verification.problem import Problem
+from hdsym.verification.verdict import Verdict
+from hdsym.verification.wording import Wording
+
+_OVERTIME = 2.0
+"""Seconds beyond the time limit for putting a verdict into words."""
+
+
+def judge(problem: Problem, value: Term, goals: Sequence[Goal], where: Term = TRUE) -> Verdict:
+    """Prove or refute every goal, within about the problem's time limit."""
+    blank = Verdict("undecided", "a formula", problem.domain)
+    try:
+        claim = problem.claim(value, goals, where)
+        found = decide(claim, problem.clock, admits=problem.expressions.admits)
+        words, late = Wording(problem, claim), Clock(problem.clock.left + _OVERTIME)
+        with (
+            contextlib.suppress(OutOfTime, RecursionError),
+            Clock(_OVERTIME / 4 + problem.clock.left / 4).enforced(),
+        ):
+            shown = words.shown(where) if where is not TRUE else None
+            blank = dataclasses.replace(
+                blank, subject=words.shown(claim.value), where=shown, claim=words.headline()
+            )
+        if not found.empty:
+            notes, assumptions = (
+                problem.notes + problem.expressions.notes(),
+                _assumptions(claim) + problem.assumptions,
+            )
+            blank = dataclasses.replace(blank, notes=notes, assumptions=assumptions)
+            with late.enforced():
+                return _verdict(blank, problem, words, found, late)
+    except (OutOfTime, RecursionError) as reason:
+        return dataclasses.replace(
+            blank,
+            leftover=[
+                str(reason)
+                if isinstance(reason, OutOfTime)
+                else "the formulas are nested too deeply"
+            ],
+        )
+    except Exception as error:  # which decides nothing, and must not look like a refutation
+        return dataclasses.replace(
+            blank, leftover=[f"the verifier failed with {first_line(error)}"]
+        )
+    raise ValueError(
+        f"the domain is empty: there is no {problem.domain} point"
+        + ("" if blank.where is None else f" with {words.text(where)}")
+        + f" at which {words.text(value)} can be evaluated and differentiated"
+    )
+
+
+def _assumptions(claim: Claim) -> list[str]:
+    calls = (t.data for t in unfolded_subterms(*claim.terms) if t.op == "call" and t.args)
+    return sorted({f.assumption for f in calls if f.assumption})
+
+
+def _verdict(
+    blank: Verdict, problem: Problem, words: Wording, found: Findings, clock: Clock
+) -> Verdict:
+    claim = words.claim
+
+    def caught(points: Iterator[Values]) -> str | None:
+        net = Net(claim, problem.expressions, problem.bits)
+        return net.disagreement(problem.programs, list(points)) if problem.programs else None
+
+    if found.refuted:
+        if not (mismatch := caught(r.point.values for r in found.refuted)):  # type: ignore[misc]
+            return _refuted(blank, problem, words, found.refuted, clock)
+    elif found.proved:
+        if not (mismatch := caught(points_of(claim, found.regions, clock))):
+            return _proved(blank, words, found.proved, found.unreal)
+    else:
+        return _undecided(blank, words, found)
+    return dataclasses.replace(blank, leftover=[mismatch])
+
+
+def _proved(blank: Verdict, words: Wording, proof: Proved, unreal: Sequence[str]) -> Verdict:
+    notes = [
+        f"{name} passes through complex numbers on a region, where floats give NaN"
+        for name in unreal
+    ]
+    return dataclasses.replace(
+        blank,
+        status="proved",
+        steps=summary.steps(words, proof),
+        axioms=summary.axioms(proof.claim),
+        excluded=summary.excluded(words, proof),
+        notes=blank.notes + notes,
+        is_axiom=summary.restates_an_axiom(proof.claim),
+        explanation=functools.partial(explain.proof, words, proof),
+    )
+
+
+def _refuted(
+    blank: Verdict, problem: Problem, words: Wording, refuted: Sequence[Refuted], clock: Clock
+) -> Verdict:
+    budget = clock.share(0.6, 3)
+    diagnoses = [Diagnosis(problem, words, entry, budget) for entry in refuted]
+    mistakes = [diagnosis.mistake() for diagnosis in diagnoses]
+    return dataclasses.replace(
+        blank,
+        status="refuted",
+        counterexample=dict(mistakes[0].point),
+        mistakes=mistakes,
+        notes=[note for diagnosis in diagnoses for note in diagnosis.notes()] + blank.notes,
+        explanation=functools.partial(explain.refutation, words, refuted, mistakes),
+    )
+
+
+def _undecided(blank: Verdict, words: Wording, found: Findings) -> Verdict:
+    def text(gap: Gap) -> str:
+        names = ", ".join(words.claim.goals[k].name for k in sorted(gap.goals)[:3])
+        left = "" if gap.left is None else f": {words.text(gap.left)} is left"
+        return f"{names}: {gap.reason}{left}" + (
+            f" (where {words.facts(gap.region.facts[:6])})" if gap.region.facts else ""
+        )
+
+    leftover = list(dict.fromkeys([*found.obstacles, *map(text, found.gaps[:6])]))
+    count = len(found.agreeing)
+    evidence = (
+        f"the formulas agree with the derivatives at {count} "
+        "points, and no counterexample was found"
+    )
+    return dataclasses.replace(
+        blank, leftover=leftover, evidence=evidence if count else "no point could be evaluated"
+    )

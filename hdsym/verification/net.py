@@ -1,0 +1,237 @@
+"""The net under the readers: the user's real code must do, on floats, what was read from it."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from hdsym.kernel.balls import Ball, Balls, precision, to_flint
+from hdsym.kernel.certificate import Claim, Empty, Node
+from hdsym.kernel.meaning import Undefined, Unreal
+from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import IMAGINARY, Term, subterms
+from hdsym.proof.clock import Clock
+from hdsym.proof.points import Region, Values, in_balls, ordered_symbols, points_in, simple_points
+from hdsym.reading import NeedsShapes, building, first_line
+from hdsym.reading.callables import Program, filled, flat, mapped
+from hdsym.reading.expressions import Expressions
+
+Floats = dict[Term, Any]
+_MOST_CASES = 300
+
+
+def as_floats(point: Values) -> Floats | None:
+    with contextlib.suppress(Unknown, Undefined, OverflowError), precision(80):
+        found = {
+            s: float(x) if s.data.real else complex(acb(x)) for s, x in in_balls(point).items()
+        }
+        return found if all(map(np.isfinite, found.values())) else None
+    return None
+
+
+def points_of(
+    claim: Claim, regions: Sequence[tuple[Region, Node]], clock: Clock
+) -> Iterator[Values]:
+    """A point of each case, and a few simple ones."""
+    cases = {region.facts: region for region, leaf in regions if not isinstance(leaf, Empty)}
+    for region in itertools.islice(cases.values(), _MOST_CASES):
+        yield from itertools.islice(points_in(claim, region, clock, starts=4), 1)
+    for point in itertools.islice(simple_points(ordered_symbols(claim)), 6):
+        yield {s: t if s.data.integer else t * Fraction(11, 16) for s, t in point.items()}
+
+
+class Rounding(Balls):
+    """Each step widened by what rounding it to so many bits can do, several times over."""
+
+    def __init__(self, point: Floats, real: bool, bits: int) -> None:
+        exact = {
+            s: acb(x) if isinstance(x, complex) and x.imag else to_flint(Fraction(x.real))
+            for s, x in point.items()
+        }
+        super().__init__(exact, real)
+        self.bits, self.extreme = bits, False
+
+    def evaluate(self, t: Term) -> Ball:
+        x = super().evaluate(t)
+        size, most = abs(acb(x)), 2 ** {53: 450, 24: 55}.get(self.bits, 7)
+        self.extreme |= bool(size > most or 0 < size * most < 1)
+        if (
+            t.op == "number"
+            or isinstance(x, fmpq)
+            and x.height_bits() < self.bits
+            and x.q & (x.q - 1) == 0
+        ):
+            return x
+        error = arb(0, (size * arb(2) ** (6 - self.bits)).upper())
+        return x + (acb(error, error) if isinstance(x, acb) else error)
+
+
+class Net:
+    def __init__(self, claim: Claim, expressions: Expressions, bits: int) -> None:
+        self.claim, self.expressions, self.bits = claim, expressions, bits
+
+    def disagreement(self, programs: Sequence[Program], points: Sequence[Values]) -> str | None:
+        """How a program departs from its reading at one of the points, if it does."""
+        inside = [x for p in points if (x := as_floats(p)) and self._in_where(x)]
+        inside = list({tuple(x.values()): x for x in inside}.values())
+        with warnings.catch_warnings(action="ignore"), precision(128):
+            for program in programs:
+                expected = [self._expected(program, point) for point in inside]
+                for point, wanted in zip(inside, expected, strict=True):
+                    if problem := self._at(program, point, wanted):
+                        where = ", ".join(f"{s.data.name} = {x}" for s, x in point.items())
+                        return f"{program.name} was not read for certain: at {where} {problem}"
+                if "array" in program.kinds and not self._is_elementwise(program, inside, expected):
+                    return str(
+                        NeedsShapes("something by which an array's entries affect each other")
+                    )
+        return None
+
+    def _in_where(self, point: Floats) -> bool:
+        with contextlib.suppress(Unknown, Undefined), precision(128):
+            return Rounding(point, False, 53).holds(self.claim.where)
+        return False
+
+    def _expected(self, program: Program, point: Floats) -> list[Any]:
+        """For each result a ball, or why it has no value, or None if rounding decides."""
+        real = (
+            self.claim.real
+            and "sympy" not in program.kinds
+            and IMAGINARY not in subterms(*program.results)
+        )
+        at, found = Rounding(point, real, self.bits), list[Any]()
+        for t in program.results:
+            try:
+                found.append(acb(at(building.as_number(t))))
+            except Undefined as reason:
+                found.append(reason)
+            except Unknown:
+                found.append(None)
+        return [None] * len(found) if at.extreme else found
+
+    def _at(self, program: Program, point: Floats, wanted: list[Any]) -> str | None:
+        errors, kinds = [], [kind for kind in program.kinds if kind != "array"]
+        if all(w is None for w in wanted):
+            return None
+        for kind in kinds:
+            trouble: list[str] = []
+            try:
+                with np.errstate(
+                    all="call", call=lambda kind, flag, seen=trouble: seen.append(kind)
+                ):
+                    got = self._run(program, point, kind)
+            except Exception as error:
+                errors.append(error)
+                continue
+            if len(got) != len(wanted) and not any(isinstance(w, Undefined) for w in wanted):
+                return f"it gives {len(got)} results, not {len(wanted)}"
+            for y, w in zip(got, wanted, strict=False):
+                # After a division by zero, floats may go on with ∞ and reach a finite result.
+                through_infinity = (
+                    isinstance(w, Undefined)
+                    and not isinstance(w, Unreal)
+                    and (trouble or kind in ("framework", "sympy"))
+                    and self._is_isolated(program, point)
+                )
+                if not through_infinity and not self._matches(y, w):
+                    read = (
+                        "no value"
+                        if isinstance(w, Undefined)
+                        else f"{_plain(complex(w.mid())):.12g}"
+                    )
+                    return f"it gives {_plain(y):.12g} on floats, but what was read gives {read}"
+        if len(errors) == len(kinds) and all(isinstance(w, acb) for w in wanted):
+            if not any(isinstance(error, OverflowError) for error in errors):
+                return f"it raises {first_line(errors[0])}"
+        return None
+
+    def _is_isolated(self, program: Program, point: Floats) -> bool:
+        """Whether the reading has no more division by zero a little way off."""
+        moved = {
+            s: x + (k + 1) / 1021 * (not s.data.integer) for k, (s, x) in enumerate(point.items())
+        }
+        return all(
+            not isinstance(w, Undefined) or isinstance(w, Unreal)
+            for w in self._expected(program, moved)
+        )
+
+    def _run(self, program: Program, point: Floats, kind: str) -> list[complex]:
+        def given(s: Term) -> Any:
+            x = point.get(s, 1.0)
+            if kind == "sympy":
+                return sp.nsimplify(x, rational=True, rational_conversion="exact")
+            return np.array(x)[()] if kind == "numpy" else x
+
+        parameters = {self.expressions.shown(s): x for s, x in point.items()}
+        results = program.run(*mapped(given, tuple(program.arguments)))
+        results = [y.subs(parameters) if isinstance(y, sp.Basic) else y for y in results]
+        return [
+            np.nan
+            if y is None
+            else complex(bool(y) if isinstance(y, sp.logic.boolalg.BooleanAtom) else y)
+            for y in results
+        ]
+
+    def _matches(self, y: complex, wanted: Any) -> bool:
+        if wanted is None:
+            return True
+        if isinstance(wanted, Undefined):
+            return not np.isfinite(y) or self.claim.real and y.imag != 0
+        # Special functions are not always right to the last few bits.
+        slack = 4 * wanted.rad() + abs(wanted) * 2.0 ** (-self.bits // 2) + 2.0 ** (10 - self.bits)
+        return bool(np.isfinite(y)) and not abs(acb(y) - wanted.mid()) > slack
+
+    def _is_elementwise(
+        self, program: Program, points: list[Floats], expected: list[list[Any]]
+    ) -> bool:
+        """On arrays a callable may fail, as one with an `if` does, but not give something else."""
+        rows = [
+            (p, w)
+            for p, w in zip(points, expected, strict=True)
+            if all(isinstance(x, acb) for x in w)
+        ]
+        rows = (rows * 6)[: max(6, len(rows) // 2 * 2)]
+        for shape in ((len(rows),), (2, len(rows) // 2)) if rows else ():
+            try:
+                with np.errstate(all="ignore"):
+                    columns = filled(
+                        program.arguments,
+                        {
+                            s: np.reshape([p.get(s, 1.0) for p, _ in rows], shape)
+                            for s in flat(program.arguments)
+                        },
+                    )
+                    results = _entries(program.run(*columns), len(program.results), shape)
+            except Exception:
+                continue
+            for k, result in enumerate(results):
+                if result is None or not all(
+                    self._matches(y, w[k]) for y, (_, w) in zip(result, rows, strict=True)
+                ):
+                    return False
+        return True
+
+
+def _entries(result: Any, count: int, shape: tuple[int, ...]) -> list[Any]:
+    """Each of a callable's results, flat; None for one that has another shape."""
+
+    def leaves(x: Any) -> list[Any]:
+        nested = isinstance(x, list | tuple) or count > 1 and np.ndim(x) > len(shape)
+        return [leaf for item in x for leaf in leaves(item)] if nested else [np.asarray(x, complex)]
+
+    found = leaves(result)
+    if len(found) != count:
+        raise ValueError("the results were packed in a way that suits only scalars")
+    return [np.broadcast_to(x, shape).ravel() if x.shape in ((), shape) else None for x in found]
+
+
+def _plain(y: complex) -> complex:
+    return y if y.imag else y.real

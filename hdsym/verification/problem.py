@@ -1,0 +1,272 @@
+"""A problem: what the user handed in, read part by part into one set of symbols."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from hdsym.kernel.certificate import Claim, Goal
+from hdsym.kernel.terms import (
+    IMAGINARY,
+    NONZERO,
+    ONE,
+    TRUE,
+    ZERO,
+    Term,
+    make,
+    replace,
+    subterms,
+    symbol,
+)
+from hdsym.proof.clock import Clock, OutOfTime
+from hdsym.proof.points import natural
+from hdsym.reading import NeedsShapes, Unreadable, building, first_line
+from hdsym.reading.callables import Nested, Program, as_terms, filled, flat, mapped, read_callable
+from hdsym.reading.expressions import Expressions
+from hdsym.reading.field import Context, building_in
+from hdsym.reading.floats import Expr
+from hdsym.rules import Rule
+from hdsym.rules.core import parameter_names
+
+TIMEOUT = 20.0
+_SYMBOLS = sp.Symbol, sp.Indexed, MatrixElement
+
+
+def is_function(x: Any) -> bool:
+    """Whether `x` is to be called, as opposed to being a formula already."""
+    return isinstance(x, sp.Lambda) or callable(x) and not isinstance(x, sp.Basic)
+
+
+class Problem:
+    """`parts` are all that will be read: they hold the symbols, and may name the variables."""
+
+    def __init__(
+        self, domain: str, variables: Any, *parts: Any, timeout: float | None = TIMEOUT
+    ) -> None:
+        if domain not in ("real", "complex"):
+            raise ValueError(f'domain must be "real" or "complex", not {domain!r}')
+        if timeout is not None and not timeout > 0:
+            raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
+        self.domain, self.real, self.clock = (
+            domain,
+            domain == "real",
+            Clock(timeout or float("inf")),
+        )
+        self.expressions = Expressions(self.real)
+        self.programs: list[Program] = []
+        self.on_floats: set[Term] = set()
+        """The formulas that come from code which runs in real arithmetic."""
+        self.on_arrays = False
+        """The callables will be given arrays, so they must act on each element alone."""
+        self.notes: list[str] = []
+        self.assumptions: list[str] = []
+        self.bits, self.conjugated = 53, False
+        self._pieces = [p for p in flat(list(parts)) if p is not None]
+        self._variables = variables
+        self.symbols: list[Expr] = []
+        if variables is not None or self._pieces and is_function(self._pieces[0]):
+            self.use_variables(self._named_variables())
+
+    def symbol(self, name: Any) -> Expr:
+        """The user's symbol of this name, or else a new one."""
+        if isinstance(name, _SYMBOLS):
+            return name
+        if not isinstance(name, str):
+            raise TypeError(f"a variable must be a sympy.Symbol or a name, not {name!r}")
+        return next(
+            (s for s in self._given() if str(s) == name), sp.Symbol(name, real=self.real or None)
+        )
+
+    def _given(self) -> set[Expr]:
+        return {s for p in self._pieces if isinstance(p, sp.Basic) for s in p.free_symbols}
+
+    def _named_variables(self) -> list[Expr]:
+        if isinstance(self._variables, str):
+            return [self.symbol(name) for name in self._variables.replace(",", " ").split()]
+        if self._variables is not None:
+            return [self.symbol(name) for name in flat(self._variables)]
+        # The user's own names read better than those that we would make up for np.sin.
+        functions = sorted(
+            filter(is_function, self._pieces), key=lambda f: not hasattr(f, "__code__")
+        )
+        return [self.symbol(n) for n in next(filter(None, map(parameter_names, functions)), ["x"])]
+
+    def use_variables(self, symbols: Sequence[Expr]) -> None:
+        if len(set(symbols)) != len(symbols) or not symbols:
+            raise ValueError(f"variables must be one or more different symbols, not {symbols}")
+        self.symbols = list(symbols)
+
+    @property
+    def variables(self) -> tuple[Term, ...]:
+        return tuple(map(self.expressions.read, self.symbols))
+
+    def value(self, part: Any) -> Term:
+        """The value. If no variables were named, its symbols are, in alphabetical order."""
+        value = self.scalar(part, "the value")
+        if not self.symbols:
+            found = [self.expressions.shown(s) for s in value.symbols]
+            symbols = sorted(found or self._given(), key=natural) or [self.symbol("x")]
+            if len(symbols) > 1 and len(self._pieces) == 2 and not is_function(self._pieces[1]):
+                raise ValueError(
+                    f"the value has the symbols {symbols}: say which "
+                    "to differentiate by, with variables=[...]"
+                )
+            self.use_variables(symbols)
+        return value
+
+    def read(self, part: Any, name: str, arguments: Sequence[Any] | None = None) -> Nested:
+        """Terms, in nested lists if there are several."""
+        if isinstance(part, list | tuple):
+            return [self.read(item, name, arguments) for item in part]
+        arguments = self.variables if arguments is None else arguments
+        try:
+            if not is_function(part):
+                self.expressions.remember(part)
+                with building_in(Context(self.expressions)):
+                    return as_terms(part)
+            with self.clock.enforced():
+                if isinstance(part, sp.Lambda | sp.FunctionClass):
+                    return self.read(part(*mapped(self.expressions.shown, tuple(arguments))), name)
+                return self._read_callable(part, name, arguments)
+        except OutOfTime as reason:
+            raise Unreadable(f"{reason} while {name} was being read") from None
+        except RecursionError:
+            raise Unreadable(f"{name} is nested too deeply") from None
+
+    def _read_callable(
+        self, function: Callable[..., Any], name: str, arguments: Sequence[Any]
+    ) -> Nested:
+        try:
+            result, through_sympy = read_callable(
+                function, arguments, self.expressions, floats=self.real
+            )
+        except Unreadable:
+            raise
+        except Exception as error:
+            raise _explained(error, function, arguments) from None
+        terms = flat(result)
+        if self.real and not through_sympy:
+            self.on_floats.update(t for t in terms if IMAGINARY not in subterms(t))
+        if not isinstance(function, Rule) or not function._shipped:
+            one = len(arguments) == 1 and isinstance(arguments[0], Term)
+            kinds = (
+                ("sympy",)
+                if through_sympy
+                else ("float", "numpy", *["array"] * (one or self.on_arrays))
+            )
+            self.programs.append(
+                Program(
+                    name,
+                    lambda *args: (
+                        flat(function(*args)) if np.ndim(flat(args)[0]) == 0 else function(*args)
+                    ),
+                    arguments,
+                    terms,
+                    kinds,
+                )
+            )
+        return result
+
+    def scalar(self, part: Any, name: str) -> Term:
+        return self.shaped(self.read(part, name), 1, name)[0]
+
+    @staticmethod
+    def shaped(formulas: Any, count: int, name: str) -> list[Term]:
+        entries = flat(formulas)
+        if len(entries) != count:
+            raise ValueError(
+                f"{name} must have {count} {'entry' if count == 1 else 'entries'}, "
+                f"but has {len(entries)}"
+            )
+        return [building.as_number(entry) for entry in entries]
+
+    def goal(self, name: str, formula: Term, *parts: tuple[Term, tuple[Term, ...]]) -> Goal:
+        return Goal(name, formula, parts, formula in self.on_floats)
+
+    def derivatives(self, gradient: Any, hessian: Any) -> list[Goal]:
+        xs, n, names = self.variables, len(self.symbols), ", ".join(map(str, self.symbols))
+        slopes = self.shaped(self.read(gradient, "the gradient"), n, f"the gradient in ({names})")
+        goals = [self.goal(f"gradient[{i}]", g, (ONE, (xs[i],))) for i, g in enumerate(slopes)]
+        if hessian is not None:
+            rows = self.read(hessian, "the Hessian")
+            if isinstance(rows, list) and any(
+                isinstance(row, list) and len(row) != n for row in rows
+            ):
+                raise ValueError(f"the Hessian in ({names}) must be {n} lists of {n} entries")
+            for k, h in enumerate(self.shaped(rows, n * n, f"the Hessian in ({names})")):
+                i, j = divmod(k, n)
+                goals.append(
+                    self.goal(f"hessian[{i},{j}]", h, (ONE, (xs[min(i, j)], xs[max(i, j)])))
+                )
+        return goals
+
+    def condition(self, where: Any) -> Term:
+        conditions = [] if where is None else flat(self.read(where, "where"))
+        for c in conditions:
+            if not building.is_condition(c):
+                raise TypeError(
+                    f"where must be a condition, such as x > 0, but is {self.expressions.shown(c)}"
+                )
+        return _all(conditions)
+
+    def claim(self, value: Term, goals: Sequence[Goal], where: Term) -> Claim:
+        """The claim, with each float in its best reading and each symbol's own assumptions."""
+        claim = Claim(value, self.variables, tuple(goals), where, self.real)
+        assumed = [c for c in self.expressions.conditions if c.symbols <= claim.symbols]
+        claim = dataclasses.replace(claim, where=_all([where, *assumed]))
+        better = self.expressions.settle_floats(claim.terms) | self._ordered_symbols(claim)
+        if not better:
+            return claim
+
+        def new(t: Any) -> Any:
+            return mapped(lambda u: replace(u, better), t)
+
+        self.programs = [
+            dataclasses.replace(p, arguments=new(tuple(p.arguments)), results=new(tuple(p.results)))
+            for p in self.programs
+        ]
+        goals = [dataclasses.replace(g, formula=new(g.formula), parts=new(g.parts)) for g in goals]
+        return Claim(new(value), new(claim.variables), tuple(goals), new(claim.where), self.real)
+
+    def _ordered_symbols(self, claim: Claim) -> dict[Term, Term]:
+        """Only real numbers have an order, so `where` makes those symbols real that it orders."""
+        found, todo = {}, [claim.where]
+        for c in todo:
+            todo += c.args if c.op == "and" else ()
+            if c.op == "compare" and c.data not in (ZERO, NONZERO):
+                for s, other in (c.args, c.args[::-1]):
+                    if s.op == "symbol" and not s.data.real and other.op == "number":
+                        found[s] = symbol(s.data.name)
+                        self.expressions.alias(found[s], s)
+        return found
+
+
+def _all(conditions: Sequence[Term]) -> Term:
+    conditions = [c for c in conditions if c is not TRUE]
+    return conditions[0] if len(conditions) == 1 else make("and", *conditions)
+
+
+def _explained(
+    error: Exception, function: Callable[..., Any], arguments: Sequence[Any]
+) -> Exception:
+    """An error while tracing is the user's own only if the callable fails on numbers too."""
+    trials = [
+        (x, Unreadable(f"a function works on floats only ({first_line(error)})"))
+        for x in (0.5, 2.0, -0.5)
+    ]
+    for x, reason in [
+        *trials,
+        (np.linspace(0.25, 0.75, 3), NeedsShapes("its argument as an array")),
+    ]:
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            results = flat(function(*filled(arguments, dict.fromkeys(flat(arguments), x))))
+            if all(isinstance(y, int | float | complex | np.number) for y in results):
+                return reason
+    return error

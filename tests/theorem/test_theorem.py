@@ -1,0 +1,72 @@
+import pytest
+
+import hdsym as hd
+from hdsym.fields import ZERO
+from hdsym.rules import Rule
+from hdsym.theorem import indices, laws
+from hdsym.theorem import recursion as theorem
+
+DIMENSIONS = [(1, 1), (2, 3), (3, 2), (None, None)]
+
+
+@pytest.mark.parametrize(("n", "k"), DIMENSIONS)
+def test_theorem_holds(n, k):
+    verdict = hd.verify_theorem(n, k)
+    assert verdict
+    assert any("δδz" in step for step in verdict.steps)
+    assert any("dual of duals" in step for step in verdict.steps)
+
+
+class Altered:
+    def __init__(self, perturbed, alter):
+        self.items = lambda: ((i, alter(*parts)) for i, parts in perturbed.items())
+
+
+MUTATIONS = {
+    "dropped δδx": lambda x, dx1, dx2, ddx: (x, dx1, dx2, ZERO),
+    "δx₁ twice": lambda x, dx1, dx2, ddx: (x, dx1, dx1, ddx),
+}
+
+
+@pytest.mark.parametrize(("n", "k"), DIMENSIONS)
+@pytest.mark.parametrize("name", MUTATIONS)
+def test_theorem_fails_for_a_mutated_chain_rule(name, n, k, monkeypatch):
+    chain = hd.HyperDual._chain
+    monkeypatch.setattr(
+        hd.HyperDual,
+        "_chain",
+        staticmethod(lambda rule, x, y, p: chain(rule, x, y, Altered(p, MUTATIONS[name]))),
+    )
+    verdict = hd.verify_theorem(n, k)
+    assert verdict.status == "refuted"
+    mistake = verdict.mistakes[0]
+    assert (mistake.formula - mistake.correct).subs(verdict.counterexample) != 0
+    assert indices.by_overloading(None) != indices.by_taylor()
+
+
+def test_theorem_fails_for_a_transposed_jacobian(monkeypatch):
+    gs = theorem.inner_functions(2, 2)
+    transposed = [
+        Rule(g.name, g._value, [other._gradient[a] for other in gs], g._hessian, arity=2)
+        for a, g in enumerate(gs)
+    ]
+    with monkeypatch.context() as patch:
+        patch.setattr(theorem, "inner_functions", lambda n, k: transposed)
+        assert hd.verify_theorem(2, 2).status == "refuted"
+    monkeypatch.setattr(indices, "jacobian_entry", lambda a, i: indices.G1[i, a])
+    assert "δz₁ is off" in hd.verify_theorem().leftover[0]
+
+
+def test_the_laws_notice_a_wrong_product(monkeypatch):
+    monkeypatch.setattr(
+        hd.HyperDual,
+        "__mul__",
+        lambda a, b: hd.HyperDual(*(p * q for p, q in zip(a.parts, b.parts, strict=True))),
+    )
+    assert not all(holds for _, holds in laws.laws(theorem.arbitrary("g", 2)))
+
+
+@pytest.mark.parametrize("size", [0, -1, 1.5, "2", 100])
+def test_bad_dimensions(size):
+    with pytest.raises(ValueError, match="whole number"):
+        hd.verify_theorem(size, 1)
