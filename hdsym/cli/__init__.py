@@ -119,9 +119,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         return 130
-    except (ValueError, TypeError, ArithmeticError, OSError, RecursionError) as error:
+    except Exception as error:  # Python's own exit status would be 1, which means "refuted"
         from hdsym.display import printable
 
-        print(f"hdsym {options.command}: {printable(str(error))}", file=sys.stderr)
+        plain = isinstance(
+            error, ValueError | TypeError | ArithmeticError | OSError | RecursionError
+        )
+        message = str(error) if plain else f"failed with {type(error).__name__}: {error}"
+        print(f"hdsym {options.command}: {printable(message)}", file=sys.stderr)
         return BAD_INPUT
     return status

@@ -1,17 +1,29 @@
-"""The computation graph of a trace, drawn from left to right."""
+"""The rows of a trace, and their graph, drawn from left to right."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 from hdsym.display import BLUE, GREY, ORANGE, as_text, axes, plot_text
-
-if TYPE_CHECKING:
-    from hdsym.derivatives.trace import Row
+from hdsym.fields import Num
 
 _MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Row:
+    """One step. `formulas` is its value and perturbations on symbols, if those were asked for."""
+
+    name: str
+    operation: str
+    value: Num
+    perturbations: tuple[Num, ...]
+    arguments: tuple[int, ...] = ()
+    """The rows that this one is computed from."""
+    formulas: tuple[Num, ...] = ()
 
 
 def _layout(rows: Sequence[Row]) -> list[tuple[int, float]]:

@@ -17,7 +17,7 @@ import sympy as sp
 from hdsym.arrays import Array, unwrap, wrap
 from hdsym.arrays.primitives import join, matmul
 from hdsym.arrays.storage import unpack
-from hdsym.derivatives.graph import draw
+from hdsym.derivatives.graph import Row, draw
 from hdsym.derivatives.inputs import bound, delta_symbols, numbers
 from hdsym.display import Table, as_text
 from hdsym.fields import ZERO, Num, dense, shape_of, together
@@ -43,19 +43,6 @@ _NOT_THE_USERS = (
     *(str(Path(module.__file__ or "").parent) for module in (np, sp)),
 )
 _PARTS = {2: ["δ"], 4: ["δ₁", "δ₂", "δδ"]}
-
-
-@dataclass(frozen=True)
-class Row:
-    """One step. `formulas` is its value and perturbations on symbols, if those were asked for."""
-
-    name: str
-    operation: str
-    value: Num
-    perturbations: tuple[Num, ...]
-    arguments: tuple[int, ...] = ()
-    """The rows that this one is computed from."""
-    formulas: tuple[Num, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)

@@ -124,7 +124,8 @@ class Balls(Meaning[Ball]):
 
     def apply(self, f: Function, args: list[Ball], real: bool) -> Ball:
         # No call of Arb can be interrupted, and for large arguments some take minutes.
-        reach = 10**5 if f.assumption or len(args) > 1 else 2**20_000
+        reach = 10**5 if f.assumption else 2**20_000
         if f.ball is None or not all(abs(a) < (reach if a is args[-1] else 1000) for a in args):
             raise Unknown(f"Arb cannot evaluate {f.name} here")
-        return _by_arb(f.ball, args)
+        value = _by_arb(f.ball, args)
+        return value.real if real and not f.assumption else value

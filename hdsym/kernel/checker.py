@@ -221,7 +221,7 @@ def _check_pole(claim: Claim, case: Case, pole: Pole, goal: Goal) -> None:
         case.meaning(goal.strictly_real)(goal.formula)
         raise Unknown("the formula has a value")
     except Undefined as reason:
-        causes = () if isinstance(reason, Unreal) or not reason.args else reason.args[0].args
+        causes = set() if isinstance(reason, Unreal) else set(subterms(*reason.args))
     u, by = pole.zero, set(pole.by)
     require(bool(by), "no derivative is given")
     # One value of a parameter excuses only the division by zero that it causes itself.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from fractions import Fraction
@@ -200,7 +201,9 @@ class Meaning(ABC, Generic[N]):
         if t.op == "where":
             return smooth(t.args[0]) and smooth(t.args[1 if self.holds(t.args[0]) else 2])
         if t.op in ("and", "or") and (truth := self.holds(t)) == (t.op == "or"):
-            return True in _each(lambda c: self.holds(c) == truth and smooth(c), t.args, True)
+            with contextlib.suppress(Undefined):  # of a part that did not decide
+                return True in _each(lambda c: self.holds(c) == truth and smooth(c), t.args, True)
+            return False
         if t.op == "defined" and not self.holds(t):
             return False
         if t.op == "call" and t.data.definition:

@@ -106,6 +106,8 @@ def _work(claim: Claim, search: Search, found: Findings, sampling: bool, most_ca
     if not (found.proved or found.empty):
         with step(0.9):
             _look_further(search, found)
+    with step(0.2):
+        search.sharpen()
     if not (found.proved or found.empty or search.refuted or search.agreeing):
         with step(0.5) as budget:
             found.empty = _emptiness(claim, budget)

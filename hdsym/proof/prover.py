@@ -31,11 +31,12 @@ from hdsym.kernel.ratios import Ratio
 from hdsym.kernel.rays import Ray
 from hdsym.kernel.signs import Needs
 from hdsym.kernel.table import Unknown, unfolded_subterms
-from hdsym.kernel.terms import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Signs, Term, lift
+from hdsym.kernel.terms import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Signs, Term, lift, subterms
 from hdsym.proof.clock import Clock
 from hdsym.proof.emptiness import contradiction
 from hdsym.proof.points import Region, estimate_in, natural
 from hdsym.proof.remedies import Remedies, multiplier
+from hdsym.reading.building import is_condition
 
 MOST_CASES, _MOST_AFTER_REFUTING = 12_000, 40
 _MOST_GAPS, _MOST_LAWS, _MOST_SPLITS, _MOST_TRIES, _DEEPEST = 24, 30, 6, 150, 90
@@ -315,7 +316,7 @@ class Prover:
 
     def _pole(self, goal: Goal, reason: Undefined) -> Step:
         """A witness that the case is thin: a derivative that is not 0, of something that is."""
-        causes = [u for t in reason.args for u in t.args]
+        causes = [u for u in subterms(*reason.args) if u.symbols and self._is_constant(u)][:12]
         zeros = [t for t, signs in self.case.facts.items() if signs == ZERO]
         calls = [
             u
@@ -342,7 +343,7 @@ class Prover:
 
     def _is_constant(self, u: Term) -> bool:
         with contextlib.suppress(Unknown, Undefined):
-            return self.case.form(u).constant() is not None
+            return not is_condition(u) and self.case.form(u).constant() is not None
         return False
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
+
+from flint import acb
 
 from hdsym.kernel import checker
 from hdsym.kernel.balls import Balls, Imprecise, precision
@@ -13,7 +15,9 @@ from hdsym.kernel.certificate import Claim, Goal, Point
 from hdsym.kernel.checker import Refuted
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import Term, subterms
 from hdsym.proof.clock import Clock
+from hdsym.proof.lines import is_float
 from hdsym.proof.points import (
     Region,
     Values,
@@ -22,6 +26,7 @@ from hdsym.proof.points import (
     ordered_symbols,
     points_in,
     simple_points,
+    tidied,
 )
 
 
@@ -110,6 +115,47 @@ class Search:
             for k in self.suspects(point, 2400) or ():
                 if k in wanted:
                     self._refute(k, point)
+
+    def sharpen(self) -> None:
+        """Trade a counterexample that floats cannot replay for one that they can, if it is near."""
+        faint = [
+            k
+            for k, found in self.refuted.items()
+            if not found.on_border and not self._shows(k, found.point.values)
+        ]
+        for k in faint[:3]:
+            start = self.refuted[k].point.values
+            scaled = (
+                {s: t if s.data.integer else tidied(t * Fraction(2) ** e) for s, t in start.items()}
+                for e in (-4, 4, -20, 20, -60, 60)
+            )
+            for point in itertools.chain(
+                itertools.islice(simple_points(ordered_symbols(self.claim)), 24), scaled
+            ):
+                if self._shows(k, point) and self.admits(point):
+                    self._refute(k, point)
+                    if self.refuted[k].point.values is point:
+                        break
+
+    def _shows(self, k: int, point: Mapping[Term, Term]) -> bool:
+        """Whether the point is made of floats, and the error there is well above their rounding."""
+        self.clock.tick()
+        if not all(
+            is_float(t.data) if t.op == "number" else t.op in ("add", "mul", "i")
+            for t in subterms(*point.values())
+        ):
+            return False
+        goal = self.claim.goals[k]
+        try:
+            with precision(128):
+                at = Balls(in_balls(point))
+                claimed, true = acb(at(goal.formula)), acb(at(checker.truth(self.claim, goal)))
+                return bool(
+                    abs(claimed - true) > abs(true) * 1e-9 + 1e-200
+                    and abs(claimed) + abs(true) < 1e200
+                )
+        except (Unknown, Undefined):
+            return k in self.refuted and self.refuted[k].point.values is point
 
     def thoroughly(self, until: Callable[[], bool]) -> None:
         def merit(point: Values) -> int:

@@ -14,7 +14,6 @@ from hdsym.kernel import table
 from hdsym.kernel.terms import IMAGINARY, ONE, UNDEFINED, Term, number
 from hdsym.reading import NeedsShapes, Unreadable, first_line, operations
 from hdsym.reading.building import as_number, extreme, folded, is_condition, select
-from hdsym.reading.callables import Program
 from hdsym.reading.graphs import SHAPE, Reading, SeveralResults, TraceFailed, require_wide, watched
 from hdsym.reading.operations import HALF, ON_NUMBERS, ON_TRUTHS
 
@@ -140,7 +139,10 @@ class _Tracer:
         self.reading, self.shape, self.dtype = reading, shape, float if reading.real else complex
 
     def graph(self, function: Callable[..., Any], count: int) -> Any:
-        with watched(lambda x: isinstance(x, jax.core.Tracer)), jax.enable_x64(True):
+        with (
+            watched(lambda x: isinstance(x, jax.core.Tracer), self.reading.names_used),
+            jax.enable_x64(True),
+        ):
             try:
                 # A new function each time, since JAX does not run one again that it has traced.
                 return jax.make_jaxpr(lambda *args: function(*args))(
@@ -172,7 +174,7 @@ class _Tracer:
                 args = [jax.numpy.asarray(x, self.dtype) for x in point]
                 return [np.asarray(y).astype(complex)[()] for y in jax.tree.leaves(function(*args))]
 
-        self.reading.programs.append(Program(name, run, symbols, results, ("framework",)))
+        self.reading.add_program(name, run, symbols, results)
         return results
 
 

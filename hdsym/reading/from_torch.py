@@ -26,7 +26,6 @@ from hdsym.reading.building import (
     negated,
     select,
 )
-from hdsym.reading.callables import Program
 from hdsym.reading.graphs import SHAPE, Reading, TraceFailed, require_wide, watched
 from hdsym.reading.operations import ON_NUMBERS, ON_TRUTHS, relation
 from hdsym.rules import SHIPPED
@@ -270,7 +269,7 @@ def _terms(
 ) -> list[Term]:
     """Fake tensors have no values, so nothing that depends on a value can slip in as a constant."""
     level, decompositions = logging.root.manager.disable, _decompositions()
-    with watched(lambda x: isinstance(x, torch.Tensor)) as names, torch.enable_grad():
+    with watched(lambda x: isinstance(x, torch.Tensor), reading.names_used), torch.enable_grad():
         logging.disable(logging.ERROR)  # PyTorch logs what it also raises
         try:
             tracer = make_fx(function, decompositions, "fake", _allow_non_fake_inputs=True)
@@ -289,12 +288,7 @@ def _terms(
             return [y.detach().item() for y in function(*_tensors(point, (), reading))]
 
     results = _run(module, symbols, reading)
-    if "len" in names:
-        try:
-            run(*[1] * len(symbols))
-        except TypeError:
-            raise NeedsShapes("len") from None
-    reading.programs.append(Program(name, run, symbols, results, ("framework",)))
+    reading.add_program(name, run, symbols, results)
     return results
 
 

@@ -48,6 +48,7 @@ class Reading:
     programs: list[Program] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    names_used: set[str] = field(default_factory=set)
     bits: int = 53
     """The precision of the narrowest floats that the function uses."""
 
@@ -63,6 +64,21 @@ class Reading:
 
     def claim(self, name: str, formula: Term, *parts: tuple[Term, tuple[Term, ...]]) -> None:
         self.goals.append(Goal(name, building.as_number(formula), parts, self.real))
+
+    def add_program(
+        self,
+        name: str,
+        run: Callable[..., list[Any]],
+        symbols: Sequence[Term],
+        results: Sequence[Term],
+    ) -> None:
+        """`run` is the real pass on single numbers, which have no `len`."""
+        try:
+            if "len" in self.names_used:
+                run(*[1] * len(symbols))
+        except TypeError:
+            raise NeedsShapes("len") from None
+        self.programs.append(Program(name, run, symbols, results, ("framework",)))
 
     def check_version(self, name: str, version: str, tested: tuple[int, int]) -> None:
         found = tuple(map(int, re.findall(r"\d+", version)[:2]))
@@ -123,13 +139,12 @@ def require_wide(operation: str, kind: str, name: str, size: int) -> None:
 
 
 @contextlib.contextmanager
-def watched(is_array: Callable[[Any], bool]) -> Iterator[set[str]]:
+def watched(is_array: Callable[[Any], bool], names: set[str]) -> Iterator[None]:
     """Refuse what a graph does not show: the user's code measuring an array, or setting `.data`.
 
-    This gives the names that such code uses.
+    The names that such code uses go into `names`.
     """
     codes: set[CodeType] = set()
-    names: set[str] = set()
 
     def holds_array(x: Any) -> bool:
         return any(map(is_array, x)) if type(x) in (list, tuple) else is_array(x)
@@ -142,7 +157,7 @@ def watched(is_array: Callable[[Any], bool]) -> Iterator[set[str]]:
     before = sys.getprofile()
     sys.setprofile(note)
     try:
-        yield names
+        yield
     finally:
         sys.setprofile(before if callable(before) else None)
         if hasattr(before, "enable"):  # cProfile's own, which is no function

@@ -138,7 +138,8 @@ class Verdict:
             "where": None if self.where is None else as_data(self.where),
             "counterexample": None if self.counterexample is None else point(self.counterexample),
             "mistakes": [
-                {key: as_data(text) for key, text in vars(m).items()} | {"point": point(m.point)}
+                {key: as_data(text) for key, text in vars(m).items() if key != "point"}
+                | {"point": point(m.point)}
                 for m in self.mistakes
             ],
         }
