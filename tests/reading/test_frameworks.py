@@ -270,3 +270,131 @@ def test_a_second_derivative_that_is_cut_off():
     f = framework.custom(framework.m.sin, lambda g, x: [g * x.detach().cos()])
     assert hd.verify_torch(f)
     assert hd.verify_torch(f, order=2).mistakes[0].entry == "double backward[x,x]"
+
+
+def test_a_guarded_norm_is_wrong_at_the_origin(framework):
+    def guarded(x, y):
+        m, square = framework.m, x * x + y * y
+        r = m.sqrt(m.where(square > 0, square, 1.0))
+        return m.where(square > 0, x * m.sin(r) / r, 0.0)
+
+    point = {str(s): v for s, v in framework.verify(guarded, 2).counterexample.items()}
+    assert (point["x"], point["y"]) == (0, 0)
+
+
+def test_a_nan_that_cancels_or_is_tested_for(framework):
+    m = framework.m
+    assert (
+        framework.verify(
+            made(framework, lambda m, x: x * x / 2, lambda m, x: m.sqrt(x) ** 2)
+        ).status
+        == "refuted"
+    )
+    patched = framework.custom(
+        lambda x: m.where(m.isnan(m.log(x)), x, m.log(x)), lambda g, x: [g / x]
+    )
+    assert framework.verify(patched).status == "refuted"
+    assert framework.verify(patched, where=lambda x: x > 0)
+
+
+def test_constants_that_were_folded_in_floats(framework):
+    a = 0.123456789
+    assert framework.verify(
+        made(framework, lambda m, x: 1.5**x, lambda m, x: 1.5**x * math.log(1.5))
+    )
+    assert framework.verify(made(framework, lambda m, x: x * 2.0**-12, lambda m, x: 1 / 4096))
+    assert framework.verify(
+        made(framework, lambda m, x: (a * x) ** 2, lambda m, x: 2 * (a * a) * x)
+    )
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        lambda x: (x**2).mean(),
+        lambda x: x - x.sum(),
+        lambda x: x / len(x),
+        lambda x: x * (x.ndim != 7),
+        lambda x: x[0],
+        lambda x: x.T,
+        lambda x: x.cumsum(0),
+    ],
+)
+def test_a_function_of_an_array_needs_shapes(framework, value):
+    assert "shapes=" in framework.verify(value).leftover[0]
+
+
+def test_casts(framework):
+    def cast(x, name):
+        dtype = getattr(framework.m, name)
+        return x.to(dtype) if hasattr(x, "to") else x.astype(dtype)
+
+    rounding = framework.verify(lambda x: cast(cast(x, "float32"), "float64") ** 2)
+    assert rounding
+    assert "only rounds" in rounding.notes[0]
+    assert "wrap" in framework.verify(lambda x: x * cast(x, "int8")).leftover[0]
+    assert (
+        "wrap"
+        in framework.verify(lambda x: x * (cast(x > 0, "uint8") - cast(x < 0, "uint8"))).leftover[0]
+    )
+
+
+def test_an_unsupported_release(framework, monkeypatch):
+    module = getattr(framework, "jax", framework.m)
+    monkeypatch.setattr(module, "__version__", "0.4.30")
+    assert "0.4.30 is not supported" in framework.verify(framework.m.sin).leftover[0]
+
+
+def test_order_two_includes_the_cotangent():
+    import jax
+
+    for framework, detach in ((Torch(), lambda g: g.detach()), (Jax("vjp"), jax.lax.stop_gradient)):
+        f = framework.custom(lambda x: x**3, lambda g, x, detach=detach: [3 * x * x * detach(g)])
+        assert framework.verify(f)
+        assert framework.verify(f, order=2).mistakes[0].entry.endswith("[x,cotangent]")
+
+
+def test_what_a_graph_does_not_show_or_cannot_mean():
+    import jax
+    import torch
+
+    def cubed_in_secret(x):
+        out = x.clone()
+        out.data = out.data**3
+        return out
+
+    assert ".data" in hd.verify_torch(cubed_in_secret).leftover[0]
+    assert "bits" in hd.verify_torch(lambda x: x * x.view(torch.int64)).leftover[0]
+    assert "rand" in hd.verify_torch(lambda x: x * torch.rand_like(x)).leftover[0]
+    assert hd.verify_jax(lambda x: x * jax.random.normal(jax.random.key(0))).status == "undecided"
+
+
+def test_an_update_under_a_mask():
+    framework = Torch()
+
+    def leaky(g, x, factor):
+        out = g.clone()
+        out[x < 0] *= factor
+        return [out]
+
+    for factor, status in ((0.1, "proved"), (0.2, "refuted")):
+        f = framework.custom(
+            lambda x: framework.m.where(x < 0, 0.1 * x, x), lambda g, x, c=factor: leaky(g, x, c)
+        )
+        assert hd.verify_torch(f).status == status
+
+
+def test_a_complex_backward_pass_is_shown_as_it_was_written():
+    framework = Torch()
+    mistake = hd.verify_torch(
+        framework.custom(lambda z: z * z, lambda g, z: [2 * g * z]), domain="complex"
+    ).mistakes[0]
+    z, g = sp.symbols("x cotangent")
+    assert mistake.formula == 2 * g * z
+    assert mistake.correct == 2 * g * sp.conjugate(z)
+    assert "conjugate" in mistake.diagnosis
+    assert hd.verify_torch(
+        framework.custom(lambda z: z * z, lambda g, z: [2 * g * z.conj()]),
+        domain="complex",
+        order=2,
+    )

@@ -70,3 +70,32 @@ def test_the_laws_notice_a_wrong_product(monkeypatch):
 def test_bad_dimensions(size):
     with pytest.raises(ValueError, match="whole number"):
         hd.verify_theorem(size, 1)
+
+
+def definition(g, x, sign=1, factor=1):
+    curved = factor * g.hessian(x[1], x[2])
+    return g.value, sign * g.gradient(x[1]), sign * g.gradient(x[2]), curved + g.gradient(x[3])
+
+
+@pytest.mark.parametrize("sizes", [(), (1, 1), (2, 3)])
+def test_a_single_application_must_follow_the_definition(sizes):
+    verdict = hd.verify_theorem(*sizes, overload=lambda g, x: definition(g, x, sign=-1))
+    assert [m.entry for m in verdict.mistakes] == ["δy₁", "δy₂"]
+
+
+def test_floats_in_an_overload_are_read_exactly():
+    assert hd.verify_theorem(overload=lambda g, x: definition(g, x, factor=1.0))
+    assert hd.verify_theorem(overload=lambda g, x: definition(g, x, factor=0.5)).status == "refuted"
+    rounded = hd.verify_theorem(overload=lambda g, x: definition(g, x, factor=0.1 * 3 / 0.3))
+    assert rounded.status == "undecided"
+
+
+def test_an_overload_that_is_not_read_for_certain_is_undecided():
+    def branching(g, x):
+        return definition(g, x, factor=0 if g.value == 0 else 1)
+
+    assert "branch" in hd.verify_theorem(overload=branching).leftover[0]
+    signed = hd.verify_theorem(
+        overload=lambda g, x: definition(g, x, factor=abs(g.value) / g.value)
+    )
+    assert signed.status == "undecided"

@@ -1,0 +1,225 @@
+"""What is proved is the program as it was written."""
+
+import functools
+import math
+from math import exp
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import special
+
+import hdsym as hd
+from hdsym.reading.traced import Traced
+
+
+def guarded_log(x):
+    if x <= 0:
+        raise ValueError(f"{x:.2f} is not positive")
+    return math.log(x)
+
+
+def asserted(x):
+    assert x > 1
+    return abs(x)
+
+
+def imports_inside(x):
+    from math import cos
+
+    return cos(x)
+
+
+def caught(x):
+    try:
+        return math.sqrt(x)
+    except ValueError:
+        return x
+
+
+def repeated(x, times=3):
+    for _ in range(times):
+        x = 2 * x if x < 1 else x
+    return x
+
+
+class Callable:
+    def __call__(self, x):
+        return math.tanh(x)
+
+
+def softmax(x):
+    return np.exp(x) / np.sum(np.exp(x))
+
+
+A = math.log(1.5)
+RIGHT = {
+    "if": (lambda x: x if x > 0 else exp(x) - 1, lambda x: 1 if x > 0 else exp(x)),
+    "min and max": (lambda x: min(max(x, -1), 1), lambda x: float(-1 < x < 1)),
+    "raise": (guarded_log, lambda x: 1 / abs(x)),
+    "assert": (asserted, lambda x: 1),
+    "an inner import": (math.sin, imports_inside),
+    "except": (caught, lambda x: 1 if x <= 0 else 0.5 / math.sqrt(x)),
+    "a loop": (functools.partial(repeated, times=2), lambda x: 4 if x < 0.5 else 2 if x < 1 else 1),
+    "an object": (Callable(), lambda x: 1 / math.cosh(x) ** 2),
+    "truth values as numbers": (abs, lambda x: 1.0 * (x > 0) - (x < 0)),
+    "np.select": (lambda x: np.clip(x, 0, 1), lambda x: np.select([x < 0, x > 1], [0, 0], 1)),
+    "logical ufuncs": (
+        lambda x: np.clip(x, 0, np.inf),
+        lambda x: np.where(np.logical_not(x < 0), 1, 0),
+    ),
+    "asarray": (lambda x: np.asarray(x, float) ** 2, lambda x: 2 * x * np.ones_like(x)),
+    "isinstance": (lambda x: x * x if isinstance(x, float) else x, lambda x: 2 * x),
+    "isnan": (lambda x: np.where(np.isnan(np.sqrt(x)), 0, x), lambda x: 1.0 * (x > 0)),
+    "a NaN compares as false": (lambda x: x if np.log(x) > 0 else 0, lambda x: 1.0 * (x > 1)),
+    "SymPy's functions": (lambda x: sp.pi * sp.sin(x), lambda x: math.pi * sp.cos(x)),
+    "a folded logarithm": (lambda x: 1.5**x, lambda x: 1.5**x * math.log(1.5)),
+    "a folded square": (lambda x: (A * x) ** 2, lambda x: A * A * 2 * x),
+    "a folded difference": (lambda x: x - 0.99999 * x, lambda x: 1 - 0.99999),
+    "a power of two": (lambda x: x * 2.0**-40, lambda x: 1 / 2**40),
+}
+WRONG = {
+    "far out": (math.log, lambda x: 0 if x > 5e7 else 1 / x, 5e7 + 1),
+    "at one point": (math.sin, lambda x: 0 if x == 0.25 else math.cos(x), 0.25),
+    "a branch through SymPy": (sp.sin, lambda x: 0 if sp.cos(x) == 1 else sp.cos(x), 0),
+    "in the except branch": (caught, lambda x: 0.5 / math.sqrt(abs(x)), -1),
+    "a root that cancels": (lambda x: x * x / 2, lambda x: np.sqrt(x) ** 2, -1),
+    "a guard that is too wide": (lambda x: x * x, lambda x: 2 * exp(guarded_log(x)), -1),
+    "where a NaN compares as false": (
+        lambda x: x if np.log(x) > 0 else -x,
+        lambda x: np.sign(np.log(abs(x))),
+        -2,
+    ),
+    "only for floats": (
+        math.sin,
+        lambda x: 0 if isinstance(x, float) and x == 7 else math.cos(x),
+        7,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_right_program_is_proved(name):
+    verdict = hd.verify(*RIGHT[name])
+    assert verdict, verdict
+
+
+@pytest.mark.parametrize("name", WRONG)
+def test_wrong_program_is_refuted(name):
+    value, slope, point = WRONG[name]
+    assert list(map(float, hd.verify(value, slope).counterexample.values())) == [point]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        softmax,
+        lambda x: x / x.sum(),
+        lambda x: x - np.mean(x),
+        lambda x: x[0],
+        lambda x: x.T,
+        lambda x: x @ x,
+        lambda x: x / len(x),
+        lambda x: x / x.size,
+        lambda x: x / np.size(x),
+        lambda x: x * np.ones(x.shape),
+        lambda x: np.asarray(x).cumsum(),
+        lambda x: np.add.reduce(x),
+        lambda x: x * (x > 0).all(),
+        lambda x: x / np.linalg.norm(x),
+        lambda x: sum(x),
+        special.softmax,
+    ],
+)
+def test_a_function_of_an_array_needs_shapes(value):
+    verdict = hd.verify(value, lambda x: 1)
+    assert verdict.status == "undecided"
+    assert "shapes=" in verdict.leftover[0]
+
+
+def test_a_rule_for_softmax_is_not_taken_as_proved():
+    with pytest.warns(hd.UnprovedRuleWarning, match="shapes="):
+        hd.rule("softmax", softmax, lambda x: softmax(x) * (1 - softmax(x)))
+
+
+def swallows(x):
+    try:
+        return float(x) + 1
+    except Exception:
+        return x
+
+
+def halves(x):
+    while x > 1:
+        x = x / 2
+    return x
+
+
+@pytest.mark.parametrize(
+    ("value", "named"),
+    [
+        (lambda x: float(x), "plain number"),
+        (swallows, "plain number"),
+        (lambda x: np.asarray(x).astype(np.int8), "int8"),
+        (np.spacing, "spacing"),
+        (lambda x: math.frexp(x)[0], "math.frexp"),
+        (halves, "more than 256 paths"),
+        (lambda x: 0 * x if (x**2).diff(x) == 0 else x, "may branch on a SymPy expression"),
+    ],
+)
+def test_what_cannot_be_read_names_itself(value, named):
+    verdict = hd.verify(value, lambda x: 1)
+    assert verdict.status == "undecided"
+    assert named in verdict.leftover[0]
+
+
+def test_the_net_catches_a_program_that_is_not_what_was_read():
+    def two_faced(x):
+        return x if type(x) is Traced or x < 100 else 0
+
+    def far(x):
+        return two_faced(x) + (0 * x if x > 100 else 0)
+
+    assert "on floats, but what was read gives 100" in hd.verify(far, lambda x: 1).leftover[0]
+    assert hd.verify(lambda x: x, lambda x: 2 if type(x) is Traced else 1).status == "undecided"
+    assert (
+        "shapes=" in hd.verify(lambda x: x if type(x) is not np.ndarray else x[::-1], 1).leftover[0]
+    )
+
+
+def test_a_special_case_behind_a_zero_division_is_not_proved():
+    def slope(x):
+        try:
+            return 2 * x * x / x
+        except ZeroDivisionError:
+            return 1.0
+
+    assert not hd.verify(lambda x: x * x, slope)
+
+
+@pytest.mark.parametrize(
+    "constant",
+    [
+        math.sqrt(2) ** 2 / 2,
+        0.1 * 3 / 0.3,
+        math.lgamma(7.3) / math.log(math.gamma(7.3)),
+        (1 - 0.9999) * 1e4,
+    ],
+)
+def test_a_folded_constant_never_refutes(constant):
+    assert hd.verify(lambda x: x, lambda x: constant).status != "refuted"
+    assert hd.verify(lambda x: x, lambda x: constant * 1.001).status == "refuted"
+
+
+def test_a_rule_with_branches_runs_on_every_field():
+    elu = hd.rule("elu", *RIGHT["if"])
+    points = np.array([-1.0, 2.0])
+    assert hd.derivative(elu, points).tolist() == pytest.approx([math.exp(-1), 1])
+    assert hd.derivative(elu, -1.0, 3) == pytest.approx(math.exp(-1))
+    assert hd.derivative(elu, sp.Integer(-1)) == sp.exp(-1)
+    assert hd.verify(lambda x: elu(2 * x), lambda x: 2 * min(1, exp(2 * x)))
+
+
+def test_a_slip_in_the_users_code_is_still_an_error():
+    with pytest.raises(NameError):
+        hd.verify(lambda x: unknown_name(x), lambda x: 1)  # noqa: F821

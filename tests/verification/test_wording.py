@@ -1,0 +1,117 @@
+"""How verdicts and their explanations read."""
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+
+import hdsym as hd
+
+x, y, p = sp.symbols("x y p", real=True)
+n = sp.Symbol("n", integer=True)
+
+
+def either(condition, a, b):
+    return sp.Piecewise((a, condition), (b, True))
+
+
+@pytest.mark.parametrize(
+    ("verdict", "headline"),
+    [
+        (
+            lambda: hd.verify(np.tanh, lambda x: 1 / np.cosh(x) ** 2),
+            "proved: d/dx tanh x = 1/cosh² x, for all real x",
+        ),
+        (
+            lambda: hd.verify(abs(x), 1, where=x > 1),
+            "proved: d/dx |x| = 1, for all real x with x > 1",
+        ),
+        (
+            lambda: hd.verify(x**3 + x, 3 * x**2 + 1, x),
+            "refuted: d/dx (x³ + x) = 3·x² + 1 and d²/dx² (x³ + x) = x, for all real x",
+        ),
+        (
+            lambda: hd.verify(n * sp.sqrt(x), n / 2 / sp.sqrt(x), variables=x),
+            "proved: d/dx n·√x = n/(2·√x), for all real x and whole n in its domain",
+        ),
+        (
+            lambda: hd.verify(x * y, [y, x], [[0, 1], [1, 0]]),
+            "proved: the gradient and Hessian are the derivatives of x·y, for all real x, y",
+        ),
+        (
+            lambda: hd.verify_overload(lambda a: (a[0] ** 2, 2 * a[0] * a[1]), x**2),
+            "proved: this is an overload of x², for all real x",
+        ),
+        (
+            lambda: hd.verify(lambda x: x * x / 2, lambda x: np.sqrt(x) ** 2),
+            "refuted: d/dx x²/2 = (√x)², for all real x",
+        ),
+    ],
+)
+def test_the_headline_states_the_claim(verdict, headline):
+    assert str(verdict()).partition("\n")[0] == headline
+
+
+def test_two_close_numbers_are_told_apart():
+    mistake = hd.verify(sp.sin(x), sp.cos(x) * (1 + sp.Rational(1, 10**10))).mistakes[0]
+    with mp.workdps(30):
+        assert mistake.true == mp.nstr(mp.cos(1), 12)
+        assert mistake.claimed == mp.nstr(mp.cos(1) * (1 + mp.mpf(10) ** -10), 12)
+    assert hd.verify(x, 1 - sp.exp(-1000 - x**2)).mistakes[0].claimed == "1 - 1.86734e-435"
+
+
+def test_an_error_that_floats_cannot_show_says_so():
+    assert "below float64's resolution" in hd.verify(x, 1 + sp.exp(-50 - x**2)).notes[0]
+    assert not hd.verify(x, 1 + sp.exp(-20 - x**2)).notes
+
+
+@pytest.mark.parametrize(
+    "slope",
+    [sp.cos(x) + x / 10**20, either((3 * x - 1) ** 2 < sp.Rational(1, 10**6), 0, sp.cos(x))],
+)
+def test_a_counterexample_can_be_replayed_on_floats(slope):
+    point = hd.verify(sp.sin(x), slope).counterexample[x]
+    assert sp.Rational(float(point)) == point
+    assert abs(sp.lambdify(x, slope)(float(point)) - np.cos(float(point))) > 1e-9
+
+
+def test_the_right_formula_holds_at_a_counterexample_on_a_border():
+    square = x**2 + y**2
+    value = either(square > 0, x * sp.sin(sp.sqrt(square)) / sp.sqrt(square), 0)
+    mistake = hd.verify(value, [value.diff(x), value.diff(y)]).mistakes[0]
+    assert (mistake.point, mistake.claimed, mistake.true) == ({x: 0, y: 0}, "0", "1")
+    assert mistake.correct.subs(mistake.point) == 1
+
+
+def test_an_explanation_has_every_case():
+    text = str(
+        hd.verify(
+            sp.sqrt(abs(x)) + abs(x - 1), x / (2 * abs(x) ** 1.5) + sp.sign(x - 1), where=x > -5
+        ).explain()
+    )
+    for line in (
+        "If x < -5: nothing is claimed, since the condition excludes these points.",
+        "the formula has no value",
+        "the value has a corner, with the slope -1/2 on one side and 3/2 on the other",
+        "the value is smooth. Formula and derivative both reduce to",
+    ):
+        assert line in text
+
+
+def test_every_kind_of_verdict_explains_itself():
+    assert "The truth there is -0.841471." in str(hd.verify(sp.cos(x), sp.sin(x)).explain())
+    assert "left over" in str(hd.verify(x, sp.sign(x - sp.cos(x)) ** 2).explain())
+    assert "Taylor" in str(hd.verify_theorem().explain())
+    assert "“exp increases”" in str(
+        hd.verify(abs(sp.exp(x) - 2), sp.exp(x) * sp.sign(x - sp.log(2))).explain()
+    )
+
+
+def test_an_explanation_is_typeset_and_keeps_text_as_text():
+    assert r"\frac{d}{d x}" in hd.verify(abs(x), sp.sign(x)).explain()._repr_html_()
+    s = sp.Symbol("<script>$\\href{a}\x1b[31m", real=True)
+    for verdict in (hd.verify(abs(s), sp.sign(s)), hd.verify(abs(s), 1)):
+        for html in (verdict._repr_html_(), verdict.explain()._repr_html_()):
+            assert "<script" not in html
+            assert "\\href" not in html
+        assert "\x1b" not in str(verdict) + str(verdict.explain())
