@@ -24,7 +24,7 @@ from hdsym.arrays.reductions import logsumexp
 from hdsym.fields import Box, Num, is_objects
 from hdsym.rules.special import polygamma
 
-_WITH_STAND_INS = ("numpy", "scipy", "scipy.special", "math", "cmath", "sympy")
+_WITH_STAND_INS = ("hdsym", "numpy", "scipy", "scipy.special", "math", "cmath", "sympy")
 _LIBRARIES = ("hdsym", "numpy", "scipy", "sympy", "mpmath", "jax", "jaxlib", "torch")
 
 

@@ -75,8 +75,6 @@ class Balls(Meaning[Ball]):
     def leaf(self, t: Term) -> Ball:
         if t.op == "symbol":
             raise Unknown(f"{t.data.name} has no value")
-        if t.op == "rounded":
-            return self(t.args[0]) + arb(0, arb(to_flint(t.data)).upper())
         return acb(0, 1) if t.op == "i" else to_flint(t.data)
 
     def rational(self, x: Ball) -> Fraction | None:

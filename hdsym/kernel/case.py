@@ -41,9 +41,6 @@ class Form(Meaning[Ratio]):
             return ring.solved.get(t) or ring.atom(
                 t, (), lambda: t, t.data.real, integer=t.data.integer
             )
-        if t.op == "rounded":
-            cautious = self.case.cautious
-            return ring.atom(t, (), lambda: t, True) if cautious else self(t.args[0])
         return ring.i if t.op == "i" else ring.number(t.data)
 
     def rational(self, x: Ratio) -> Fraction | None:
@@ -101,13 +98,12 @@ class Form(Meaning[Ratio]):
 
 
 class Case:
-    """At first, every point. `cautious` takes each rounded number as only roughly known."""
+    """At first, every point."""
 
-    def __init__(self, layout: Layout, tick: Callable[[], None], cautious: bool = False) -> None:
+    def __init__(self, layout: Layout, tick: Callable[[], None]) -> None:
         self.ring = Algebra(layout.room, layout.units, tick, lambda t: self.form(t))
         self.form, self.real_form = Form(self, False), Form(self, True)
         self.facts: dict[Term, Signs] = {}
-        self.cautious = cautious
 
     def meaning(self, real: bool) -> Form:
         return self.real_form if real else self.form
@@ -167,13 +163,11 @@ class Case:
         forget()
 
 
-def in_new_case(
-    job: Callable[[Case], R], layout: Layout, tick: Callable[[], None], cautious: bool = False
-) -> R:
+def in_new_case(job: Callable[[Case], R], layout: Layout, tick: Callable[[], None]) -> R:
     """Run a job, again and again until the layout suits it."""
     while layout.room <= 1024:
         try:
-            return job(Case(layout, tick, cautious))
+            return job(Case(layout, tick))
         except FinerUnit:
             tick()
         except OutOfRoom:

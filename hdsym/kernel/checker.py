@@ -317,7 +317,7 @@ def _compare(
         require(plain.holds(claim.where), "the point is outside `where`")
         values(claim.value)
         border = goal.order > 0 and not values.is_smooth(claim.value, frozenset(claim.variables))
-        true = _on_border(claim, goal, point, tick, differs) if border else truth(claim, goal)
+        true = _on_border(claim, goal, point, tick) if border else truth(claim, goal)
         try:
             claimed = meaning(goal.strictly_real)(goal.formula)
         except Undefined:
@@ -335,7 +335,7 @@ def _compare(
             with contextlib.suppress(Imprecise), precision(bits):
                 balls = functools.cache(functools.partial(Balls, _in_balls(point)))
                 return [at(balls, goal) for goal in goals]
-        return in_new_case(exactly, Layout(), tick, differs)
+        return in_new_case(exactly, Layout(), tick)
     except Undefined:
         raise Unknown("the point is outside the domain") from None
 
@@ -384,7 +384,7 @@ def _require_no_value_nearby(claim: Claim, goal: Goal, point: Point, tick: Tick)
         raise Unknown("the formula has a value nearby")
 
     def in_box(*args: Any) -> Undefined:
-        return in_new_case(lambda case: reason(case, *args), Layout(), tick, True)
+        return in_new_case(lambda case: reason(case, *args), Layout(), tick)
 
     found = in_box(goal.formula, point, claim.variables)
     if not isinstance(found, Unreal) and found.args[0].args:
@@ -393,7 +393,7 @@ def _require_no_value_nearby(claim: Claim, goal: Goal, point: Point, tick: Tick)
         in_box(replace(goal.formula, free), moved, list(moved.values))
 
 
-def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick, cautious: bool) -> Term:
+def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
     """The derivative at a point on a border, after showing that there is one."""
     across = list(dict.fromkeys(point.across))
     beside = [x for x in claim.variables if x not in across]
@@ -438,5 +438,5 @@ def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick, cautious: boo
         rays = functools.cache(lambda *xs: Ray(values, dict.fromkeys(xs, ONE), point.depth))
         return by_series(claim, goal, values, rays, 1).term
 
-    in_new_case(differentiable, Layout(), tick, cautious)
-    return in_new_case(slope, Layout(), tick, cautious)
+    in_new_case(differentiable, Layout(), tick)
+    return in_new_case(slope, Layout(), tick)

@@ -61,7 +61,7 @@ class Meaning(ABC, Generic[N]):
 
     @abstractmethod
     def leaf(self, t: Term) -> N:
-        """A number, a rounded one, i or a symbol."""
+        """A number, i or a symbol."""
 
     @abstractmethod
     def rational(self, x: N) -> Fraction | None:
@@ -109,7 +109,7 @@ class Meaning(ABC, Generic[N]):
     def evaluate(self, t: Term) -> N:
         if t.op == "undefined" or t.op == "i" and self.real:
             raise Undefined(t) if t.op == "undefined" else Unreal(t)
-        if t.op in ("number", "rounded", "i", "symbol"):
+        if t.op in ("number", "i", "symbol"):
             return self.leaf(t)
         if t.op == "where":
             return self(t.args[1] if self.holds(t.args[0]) else t.args[2])

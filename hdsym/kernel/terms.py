@@ -24,7 +24,7 @@ class Symbol(NamedTuple):
 class Term:
     """A formula or a condition. Equal terms are one object, so `==` is identity: see `equal`.
 
-    Formulas: number, rounded, i, undefined, symbol, add, mul, pow, abs, sign, floor, re, where
+    Formulas: number, i, undefined, symbol, add, mul, pow, abs, sign, floor, re, where
     and call. Conditions: compare, defined, and, or, not.
     """
 
@@ -118,11 +118,6 @@ def lift(x: Operand) -> Term:
 
 def symbol(name: str, real: bool = True, integer: bool = False) -> Term:
     return make("symbol", data=Symbol(name, real or integer, integer))
-
-
-def rounded(reading: Term, radius: Fraction) -> Term:
-    """A float. A proof takes it as `reading`; a refutation must hold within `radius` of that."""
-    return make("rounded", reading, data=radius)
 
 
 def compare(a: Operand, b: Operand, signs: Signs) -> Term:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from hdsym.kernel import checker
@@ -16,7 +16,7 @@ from hdsym.kernel.terms import NIL, ONE
 from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.points import Region, Values, ordered_symbols, points_in, simple_points
 from hdsym.proof.prover import MOST_CASES, Gap, Prover
-from hdsym.proof.search import Search
+from hdsym.proof.search import Limits, Search
 
 _SIMPLE_POINTS = 30
 
@@ -32,6 +32,7 @@ class Findings:
     obstacles: list[str] = field(default_factory=list)
     regions: list[tuple[Region, Node]] = field(default_factory=list)
     agreeing: list[Values] = field(default_factory=list)
+    discounted: bool = False
     unreal: list[str] = field(default_factory=list)
 
 
@@ -39,7 +40,7 @@ def decide(
     claim: Claim,
     clock: Clock,
     *,
-    admits: Callable[[Values], bool] = lambda point: True,
+    limits: Limits | None = None,
     sampling: bool = True,
     most_cases: int = MOST_CASES,
 ) -> Findings:
@@ -47,12 +48,12 @@ def decide(
 
     With fewer `most_cases`, the long search for one is left out too.
     """
-    found, search = Findings(), Search(claim, clock, admits)
+    found, search = Findings(), Search(claim, clock, limits or Limits())
     with _noting_obstacles(found), clock.enforced():
         checker.require_analytic(claim)
         _work(claim, search, found, sampling, most_cases)
     found.refuted = [search.refuted[k] for k in sorted(search.refuted)]
-    found.agreeing = search.agreeing
+    found.agreeing, found.discounted = search.agreeing, search.discounted
     return found
 
 

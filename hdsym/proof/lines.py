@@ -70,7 +70,7 @@ def _as_polynomial(t: Term, s: Term, at: Balls) -> fmpq_poly:
     def visit(u: Term) -> fmpq_poly:
         if u is s:
             return fmpq_poly([0, 1])
-        if s not in u.symbols and isinstance(c := at(u.args[0] if u.op == "rounded" else u), fmpq):
+        if s not in u.symbols and isinstance(c := at(u), fmpq):
             return fmpq_poly([c])
         if u.op in ("add", "mul"):
             poly = functools.reduce(getattr(operator, u.op), map(visit, u.args))

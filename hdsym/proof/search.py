@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import acb
@@ -30,11 +31,24 @@ from hdsym.proof.points import (
 )
 
 
-class Search:
-    """`admits` rules out points for reasons that the claim's terms do not hold."""
+@dataclass(frozen=True)
+class Limits:
+    """What rules out points and counterexamples, for reasons that a claim's terms do not hold."""
 
-    def __init__(self, claim: Claim, clock: Clock, admits: Callable[[Values], bool]) -> None:
-        self.claim, self.clock, self.admits = claim, clock, admits
+    admits: Callable[[Values], bool] = lambda point: True
+    counts: Callable[[Refuted], bool] = lambda found: True
+
+
+class Search:
+    def __init__(self, claim: Claim, clock: Clock, limits: Limits) -> None:
+        self.claim, self.clock, self.admits, self.counts = (
+            claim,
+            clock,
+            limits.admits,
+            limits.counts,
+        )
+        self.discounted = False
+        """The kernel found an error that does not count."""
         self.refuted: dict[int, Refuted] = {}
         self.agreeing: list[Values] = []
         """Points at which the value is smooth, and each formula seems to be right."""
@@ -83,9 +97,11 @@ class Search:
     def _refute(self, k: int, values: Values) -> None:
         for point in self.witnesses(values, self.claim.goals[k].order):
             with contextlib.suppress(Unknown):
-                self.refuted[k] = checker.refute(
-                    self.claim, self.claim.goals[k], point, self.clock.tick
-                )
+                found = checker.refute(self.claim, self.claim.goals[k], point, self.clock.tick)
+                if self.counts(found):
+                    self.refuted[k] = found
+                else:
+                    self.discounted = True
                 return
 
     def witnesses(self, values: Values, order: int) -> Iterator[Point]:
@@ -151,7 +167,7 @@ class Search:
                 at = Balls(in_balls(point))
                 claimed, true = acb(at(goal.formula)), acb(at(checker.truth(self.claim, goal)))
                 return bool(
-                    abs(claimed - true) > abs(true) * 1e-9 + 1e-200
+                    abs(claimed - true) > abs(true) * 1e-12 + 1e-200
                     and abs(claimed) + abs(true) < 1e200
                 )
         except (Unknown, Undefined):

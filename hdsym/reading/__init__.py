@@ -10,7 +10,8 @@ class Unreadable(UnsupportedError):
 class NeedsShapes(Unreadable):
     def __init__(self, what: str) -> None:
         super().__init__(
-            f"the function is not elementwise: it uses {what}. A claim about arrays needs shapes="
+            f"the function uses {what}, and so is not read as elementwise. "
+            "A claim about arrays needs shapes="
         )
 
 

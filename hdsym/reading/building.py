@@ -9,6 +9,7 @@ from fractions import Fraction
 from hdsym.kernel import table
 from hdsym.kernel.terms import (
     FALSE,
+    IMAGINARY,
     NEGATIVE,
     NIL,
     NONZERO,
@@ -21,9 +22,11 @@ from hdsym.kernel.terms import (
     compare,
     make,
     number,
+    subterms,
     unequal,
     where,
-)  # fmt: skip
+)
+from hdsym.reading import Unreadable
 
 RELATIONS: dict[str, Signs] = {
     "lt": NEGATIVE,
@@ -114,19 +117,74 @@ def relation(name: str, a: Term, b: Term, *, floats: bool = False) -> Term:
     if floats and name == "ne":
         equal = relation("eq", a, b, floats=True)
         return unequal(a, b) if equal.op == "compare" else negated(equal)
+    if name == "ne" and a.op == "where" and a.args[1:] == (number(1), NIL) and b is NIL:
+        return a.args[0]  # a truth value that has been a number
     sides = [t.data if t in INFINITY.values() else 0 for t in (a, b)]
     finite = [t for t in (a, b) if t not in INFINITY.values()]
     if any(sides) or a is b and floats:
         truth = TRUE if (sides[0] > sides[1]) - (sides[0] < sides[1]) in signs else FALSE
-        # Whether a division by zero gives ∞ is just what such a comparison asks.
-        tests = [is_number(t, on_purpose=True) for t in finite if floats]
-        return functools.reduce(
-            lambda rest, test: select(test, rest, FALSE), dict.fromkeys(tests), truth
-        )
+        return _at_infinity(name, a, b, truth) if floats and finite else truth
     if a.op == b.op == "number":
         return TRUE if (a.data > b.data) - (a.data < b.data) in signs else FALSE
     tests = [is_number(t, on_purpose=False) for t in (a, b) if floats]
     return both(functools.reduce(both, tests, TRUE), compare(a, b, signs))
+
+
+def _at_infinity(name: str, a: Term, b: Term, truth: Term) -> Term:
+    """A comparison that is `truth` for every finite number, and so a test for ∞ or NaN."""
+    t = b if a in INFINITY.values() else a
+    if t.op == "where":
+        cases = (
+            relation(name, *(case if u is t else u for u in (a, b)), floats=True)
+            for case in t.args[1:]
+        )
+        return select(t.args[0], *cases)
+    test = is_number(t, on_purpose=True)
+    # Even if the answer is no, the question has to be put: the kernel may not be able to tell.
+    return test if truth is TRUE else FALSE if test in (TRUE, FALSE) else where(test, 0, 0) > 0
+
+
+def is_infinite(t: Term) -> Term:
+    above, below = (relation("eq", t, infinity, floats=True) for infinity in INFINITY.values())
+    return negated(both(negated(above), negated(below)))
+
+
+def is_finite(t: Term) -> Term:
+    return both(
+        relation("lt", t, INFINITY[1], floats=True), relation("gt", t, INFINITY[-1], floats=True)
+    )
+
+
+def part_of(name: str, z: Term) -> Term:
+    """re, im or abs in real terms, where all symbols are real."""
+    if IMAGINARY not in subterms(z):
+        return NIL * z if name == "im" else z if name == "re" else table.absolute(z)
+    a, b = _components(z)
+    return a if name == "re" else b if name == "im" else table.sqrt(a**2 + b**2)
+
+
+@functools.lru_cache(maxsize=1 << 12)
+def _components(z: Term) -> tuple[Term, Term]:
+    if z is IMAGINARY or IMAGINARY not in subterms(z):
+        return (NIL, number(1)) if z is IMAGINARY else (z, NIL)
+    if z.op == "where":
+        (a, b), (c, d) = map(_components, z.args[1:])
+        return where(z.args[0], a, c), where(z.args[0], b, d)
+    a, b = _components(z.args[0])
+    if z.op in ("add", "mul"):
+        for c, d in map(_components, z.args[1:]):
+            a, b = (a + c, b + d) if z.op == "add" else (a * c - b * d, a * d + b * c)
+        return a, b
+    if z.op == "pow" and z.args[1].op == "number" and z.args[1].data in range(-16, 17):
+        k, step = int(z.args[1].data), a + IMAGINARY * b
+        return _components(
+            make("mul", 1, *[step if k > 0 else (a - IMAGINARY * b) / (a**2 + b**2)] * abs(k))
+        )
+    if z.data is table.exp:
+        return table.exp(a) * table.cos(b), table.exp(a) * table.sin(b)
+    if z.data is table.conjugate:
+        return a, -b
+    raise Unreadable(f"the real part of a complex {getattr(z.data, 'name', z.op)} cannot be read")
 
 
 def extreme(side: int, a: Term, b: Term) -> Term:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import dis
 import inspect
+import itertools
+import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -18,7 +22,7 @@ from hdsym.fields import Condition
 from hdsym.kernel.terms import FALSE, TRUE, UNDEFINED, Term
 from hdsym.reading import Unreadable, building, first_line
 from hdsym.reading.expressions import Expressions
-from hdsym.reading.field import Context, as_term, building_in
+from hdsym.reading.field import Context, Habits, as_term, building_in
 from hdsym.reading.stand_ins import MathDomainError, stand_in
 from hdsym.reading.traced import Stop, Test, Traced
 
@@ -66,12 +70,12 @@ def as_terms(result: Any) -> Nested:
 class Program:
     """A user's real code beside what was read from it, so that the two can be compared.
 
-    `run(arguments)` gives a flat list of numbers, or raises. It gets Python floats, NumPy's floats
+    `run(arguments)` gives numbers, or raises. It gets Python floats, NumPy's floats
     or arrays of them, as `kinds` lists.
     """
 
     name: str
-    run: Callable[..., Sequence[Any]]
+    run: Callable[..., Any]
     arguments: Sequence[Any]
     results: Sequence[Term]
     kinds: tuple[str, ...]
@@ -84,7 +88,7 @@ class _Paths:
         self, function: Callable[..., Any], arguments: Sequence[Any], context: Context
     ) -> None:
         self.function, self.arguments, self.context = function, arguments, context
-        self.count, self.through_sympy = 0, False
+        self.count = 0
 
     def follow(self, taken: dict[Term, bool]) -> Any:
         """The result of all the paths that start with these branches."""
@@ -106,22 +110,19 @@ class _Paths:
         return result
 
     def _run(self, branch: Callable[[Term], bool]) -> Any:
-        with building_in(Context(self.context.expressions, self.context.floats, branch, Test)):
+        with building_in(dataclasses.replace(self.context, branch=branch, test=Test)):
             try:
                 result = self.function(*mapped(Traced, tuple(self.arguments)))
             except Stop as stop:
                 raise stop.args[0] from None
             except Exception as error:
-                if not _is_deliberate(error):
+                if not is_deliberate(error):
                     raise
                 return error
-            self.through_sympy |= any(
-                isinstance(e, sp.Basic) and e.free_symbols for e in flat(result)
-            )
             return TypeError("the function returns None") if result is None else as_terms(result)
 
 
-def _is_deliberate(error: Exception) -> bool:
+def is_deliberate(error: Exception) -> bool:
     """Whether an exception comes from a `raise` or an `assert` in the user's own code."""
     last = error.__traceback__
     while last and last.tb_next:
@@ -129,7 +130,7 @@ def _is_deliberate(error: Exception) -> bool:
     if last is None or isinstance(error, MathDomainError):
         return last is not None
     raises = last.tb_frame.f_code.co_code[last.tb_lasti] == dis.opmap["RAISE_VARARGS"]
-    ours = error.__context__ is None or _is_deliberate(error.__context__)  # type: ignore[arg-type]
+    ours = error.__context__ is None or is_deliberate(error.__context__)  # type: ignore[arg-type]
     return raises and ours and is_users(last.tb_frame.f_globals)
 
 
@@ -150,22 +151,56 @@ def _joined(condition: Term, a: Any, b: Any) -> Any:
     return [_joined(condition, p, q) for p, q in zip(a, b, strict=True)]
 
 
-def has_branches(function: Any) -> bool:
-    """Whether a function, or one of the user's that it names, has an `if` or a loop in it."""
+def _instructions(function: Any) -> Iterator[list[dis.Instruction]]:
+    """The code of a function, and of those of the user's that it names."""
     todo, seen = [inspect.unwrap(getattr(function, "func", function))], set()
     for f in todo:
+        own = isinstance(f, type) or inspect.isroutine(f) or not callable(f)
+        f = f if own else type(f).__call__
         code = f if inspect.iscode(f) else getattr(f, "__code__", None)
-        if code and code not in seen and (f is code or is_users(f.__globals__)):
+        if inspect.iscode(code) and code not in seen:
             seen.add(code)
-            if any(
-                "JUMP" in step.opname and "IF" in step.opname for step in dis.get_instructions(code)
-            ):
-                return True
-            todo += code.co_consts
+            users = f is code or is_users(f.__globals__)
+            if users:
+                yield list(dis.get_instructions(code))
+                todo += code.co_consts
             if f is not code:
-                named = inspect.getclosurevars(f)
-                todo += [*named.nonlocals.values(), *named.globals.values()]
-    return False
+                with contextlib.suppress(ValueError):  # a variable that has no value yet
+                    todo += [cell.cell_contents for cell in f.__closure__ or ()]
+                todo += [f.__globals__.get(name) for name in code.co_names] * users
+
+
+def has_branches(function: Any) -> bool:
+    """Whether a function tests anything. On SymPy's expressions, `==` compares only their form."""
+    return any(
+        "JUMP" in step.opname
+        and "IF" in step.opname
+        or step.opname == "CONTAINS_OP"
+        or step.opname == "COMPARE_OP"
+        and step.argval in ("==", "!=")
+        for steps in _instructions(function)
+        for step in steps
+    )
+
+
+def _asks_is_true(function: Any) -> bool:
+    return any(
+        isinstance(a.argval, bool) and a.opname == "LOAD_CONST" and b.opname == "IS_OP"
+        for steps in _instructions(function)
+        for a, b in itertools.pairwise(steps)
+    )
+
+
+def _wants_sympy(error: Exception) -> bool:
+    """Whether an error is from one of SymPy's methods on a traced number, or from inside SymPy."""
+    if (
+        isinstance(error, AttributeError)
+        and type(error.obj) is Traced
+        and hasattr(sp.Expr, error.name or "")
+    ):
+        return True
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(str(frame.f_globals.get("__name__")).startswith("sympy.") for frame, _ in frames)
 
 
 def read_callable(
@@ -174,32 +209,31 @@ def read_callable(
     expressions: Expressions,
     *,
     floats: bool,
-) -> tuple[Nested, bool]:
-    """The terms that a callable computes, and whether SymPy had a hand in them.
+) -> tuple[Nested, Habits]:
+    """The terms that a callable computes from symbols, or from tuples of them.
 
-    `arguments` are symbols, or tuples of them. With `floats`, a NaN compares as false.
+    With `floats`, a NaN compares as false.
     """
-    paths = _Paths(rebound(function, stand_in), arguments, Context(expressions, floats))
+    context = Context(expressions, floats)
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            result: Any = paths.follow({})
-    except Unreadable:
-        raise
-    except (TypeError, ValueError, AttributeError) as error:
-        try:  # it may use the methods of SymPy's own expressions
-            with building_in(Context(expressions)):
-                result = as_terms(function(*mapped(expressions.shown, tuple(arguments))))
-        except Exception:
-            raise error from None
-        paths.through_sympy = True
+            result = _Paths(rebound(function, stand_in), arguments, context).follow({})
+    except (AttributeError, TypeError, ValueError) as error:
+        if not _wants_sympy(error):
+            raise
+        with building_in(context):
+            context.habits.uses_sympy = True
+            result = as_terms(function(*mapped(expressions.shown, tuple(arguments))))
     if isinstance(result, Exception):
         raise result
-    if paths.through_sympy and has_branches(function):
+    if context.habits.uses_sympy and has_branches(function):
         raise Unreadable(
             "the function may branch on a SymPy expression, where == compares only how two "
             "formulas are written. Use NumPy's or hdsym's functions, or sympy.Piecewise"
         )
-    return result, paths.through_sympy
+    if context.habits.compares and _asks_is_true(function):
+        raise Unreadable("`is True` and `is False` cannot be followed: write the condition alone")
+    return result, context.habits
 
 
 def run_inside(function: Callable[..., Any], *args: Term) -> Nested:

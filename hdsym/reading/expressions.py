@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -15,8 +15,6 @@ from sympy.core.function import ArgumentIndexError
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from hdsym.kernel import table
-from hdsym.kernel.balls import Balls, precision
-from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import TABLE, Function, Unknown, derivative
 from hdsym.kernel.terms import (
     FALSE,
@@ -28,15 +26,14 @@ from hdsym.kernel.terms import (
     make,
     number,
     replace,
-    rounded,
-    subterms,
     symbol,
     unequal,
     where,
 )  # fmt: skip
 from hdsym.reading import Unreadable, floats, foreign
-from hdsym.reading.building import INFINITY, RELATIONS, extreme, folded, relation
+from hdsym.reading.building import INFINITY, RELATIONS, extreme, folded, part_of, relation
 from hdsym.reading.floats import Expr
+from hdsym.reading.tidy import piecewise, tidied
 
 _RENAMED = {
     "lambertw": "LambertW",
@@ -63,6 +60,7 @@ _CONSTANTS = {
     sp.true: TRUE,
     sp.false: FALSE,
 }
+_PARTS = {sp.re: "re", sp.im: "im", sp.Abs: "abs"}
 _SHOWN = {term: constant for constant, term in _CONSTANTS.items()}
 _RELATIONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 _SIGNS = {
@@ -81,8 +79,7 @@ class Expressions:
         self.real = real
         self.conditions: list[Term] = []
         """What the symbols' own assumptions say."""
-        self.floats: dict[str, Term] = {}
-        self._unnamed: dict[Term, float] = {}
+        self.floats = floats.Floats(self.read)
         self._terms: dict[Expr, Term] = {}
         self._shown: dict[Term, Expr] = {}
 
@@ -130,15 +127,12 @@ class Expressions:
         if isinstance(x, sp.Float):
             double = float(x)
             if x._prec > 60 or not math.isfinite(double) or double == 0 != x:  # more than a float
-                return self.floats.setdefault(str(x), number(Fraction(str(x))))
+                return self.floats.readings.setdefault(str(x), number(Fraction(str(x))))
             x = float(str(x)) if x._prec < 53 else double
         if isinstance(x, float | np.floating):
             if not math.isfinite(x):
                 return UNDEFINED if math.isnan(x) else INFINITY[1 if x > 0 else -1]
-            if str(x) not in self.floats:
-                wide = isinstance(x, float | np.longdouble)
-                self.floats[str(x)] = self._float(np.float64(x) if wide else x, typed)
-            return self.floats[str(x)]
+            return self.floats.read(x, typed=typed)
         if isinstance(x, int | Fraction | np.integer | np.bool_):
             return number(x if isinstance(x, Fraction) else int(x))
         try:
@@ -146,51 +140,10 @@ class Expressions:
         except sp.SympifyError:
             raise TypeError(f"expected a formula but got {x!r}") from None
 
-    def _float(self, x: Any, typed: bool) -> Term:
-        reading = self.read(floats.exact(x))
-        # One float32 in ten has only six digits by chance.
-        if floats.is_plain(x) and (
-            x.itemsize >= 8 or float(f"{x:.3g}") == float(str(x)) or x == int(x)
-        ):
-            return reading
-        t = rounded(reading, Fraction(0) if typed else floats.uncertainty(x))
-        if floats.recognised(x) is None:
-            self._unnamed[t] = float(x)
-        return t
-
-    def settle_floats(self, terms: Iterable[Term]) -> dict[Term, Term]:
-        """Better readings for the floats that have no name, from the other constants of a claim."""
-        found = [t for t in subterms(*terms) if not t.symbols]
-        inside = {t.args[0] for t in found if t in self._unnamed}
-        constants: dict[Term, float] = {}
-        for t in found if inside else ():
-            if t.op in ("number", "rounded", "call") and t not in inside and t not in self._unnamed:
-                with (
-                    contextlib.suppress(Unknown, Undefined, TypeError, OverflowError),
-                    precision(80),
-                ):
-                    if (
-                        abs(x := float(Balls({})(t))) not in (0, 1, math.inf)
-                        and len(constants) < 12
-                    ):
-                        constants[t.args[0] if t.op == "rounded" else t] = x
-        better = {t: t.args[0] for t in found if t.op == "rounded" and not t.data}
-        waiting = [t for t in self._unnamed if t in found][:12]
-        while waiting:
-            readings = ((t, floats.made_from(self._unnamed[t], constants)) for t in waiting)
-            t, reading = next(
-                ((t, r) for t, r in readings if r is not None), (waiting[0], waiting[0].args[0])
-            )
-            better[t] = rounded(reading, t.data) if t.data else reading
-            constants[reading] = self._unnamed[t]
-            waiting.remove(t)
-        self.floats = {text: better.get(t, t) for text, t in self.floats.items()}
-        return better
-
     def notes(self) -> list[str]:
         return [
             f"{text} was read as {self.shown(t)}"
-            for text, t in self.floats.items()
+            for text, t in self.floats.readings.items()
             if not text.endswith(".0")
         ]
 
@@ -241,7 +194,10 @@ class Expressions:
             isinstance(a, sp.Expr) for a in e.args
         ):
             raise Unreadable(f"{e.func.__name__} cannot be read as a formula")
-        return call(e.func, [self.read(a) for a in e.args])
+        args = [self.read(a) for a in e.args]
+        if self.real and e.func in _PARTS:
+            return part_of(_PARTS[e.func], args[0])
+        return call(e.func, args)
 
     def condition(self, c: Any) -> Term:
         if c.is_Relational:
@@ -293,8 +249,6 @@ class Expressions:
         if t.op == "and":  # that a comparison with NaN is false goes without saying
             return sp.And(*(self.shown(c) for c in t.args if c.op != "defined" or c.data))
         args = [self.shown(a) for a in t.args]
-        if t.op == "rounded":
-            return args[0]
         if t.op == "compare":
             name = next(name for name, signs in RELATIONS.items() if signs == t.data)
             return sp.core.relational.Relational.ValidRelationOperator[name](*args, evaluate=False)
@@ -308,67 +262,18 @@ class Expressions:
                 if isinstance(args[2], sp.Piecewise)
                 else [(args[2], True)] * (t.args[2] is not UNDEFINED)
             )
-            return _piecewise((args[1], args[0]), *rest)
+            return piecewise((args[1], args[0]), *rest)
         if t.data is table.rgamma:
-            return 1 / _tidied(sp.gamma, args)
+            return 1 / tidied(sp.gamma, args)
         if t.op == "call" and t.data.assumption and not args:
             return SOURCES[t.data]()
         kinds = {"add": sp.Add, "mul": sp.Mul, "pow": sp.Pow}
-        return _tidied(kinds.get(t.op) or _CLASSES.get(t.data or t.op) or SOURCES[t.data], args)
+        return tidied(kinds.get(t.op) or _CLASSES.get(t.data or t.op) or SOURCES[t.data], args)
 
 
 _ANY, _REAL = sp.Dummy().assumptions0, sp.Dummy(real=True).assumptions0
 SOURCES: dict[Function, Any] = {}
 """The SymPy class of each function from outside the kernel's table."""
-
-
-def _piecewise(*pairs: Any) -> Expr:
-    try:
-        return sp.Piecewise(*pairs, evaluate=False)
-    except (TypeError, ValueError):  # SymPy refuses some conditions that hold a Piecewise
-        return sp.Function("where")(*sp.flatten(pairs))
-
-
-def _is_partial(e: Expr) -> bool:
-    """Whether the last step of a formula, up to factors and whole powers, can leave the reals."""
-    if e.is_Mul or e.is_Pow and e.exp.is_Integer:
-        return any(map(_is_partial, e.args))
-    inverses = sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh
-    return (e.is_Pow or isinstance(e, inverses)) and bool(e.free_symbols)
-
-
-def _is_costly(kind: Any, args: list[Expr]) -> bool:
-    """Whether SymPy would work out a huge number, or compare formulas at length."""
-    if kind in (sp.Add, sp.Mul) or kind is sp.Pow and args[0].is_Symbol:
-        return False
-    large = [
-        q for a in args for q in sp.Mul.make_args(a) if q.is_Rational and max(abs(q.p), q.q) > 200
-    ]
-    if kind is sp.Pow:
-        return bool(large) and not (args[1].is_Integer and abs(args[1]) <= 200)
-    return (
-        kind in (sp.Mod, sp.Max, sp.Min)
-        or any(a.is_Rational or kind is sp.exp and a.has(sp.log) for a in args)
-        and bool(large)
-    )
-
-
-def _tidied(kind: Any, args: list[Expr]) -> Expr:
-    """SymPy's own tidy form, unless that would take long or hide a step that can fail."""
-    if not _is_costly(kind, args):
-        with contextlib.suppress(TypeError, ValueError):
-            e = kind(*args)
-            if (
-                not any(map(_is_partial, args))
-                or any(map(_is_partial, [e, *e.args]))
-                or kind not in (sp.Mul, sp.Pow, sp.exp)
-                and not e.is_Atom
-            ):
-                return e
-    try:
-        return kind(*args, evaluate=False)
-    except (TypeError, ValueError):
-        return sp.Function(kind.__name__)(*args)
 
 
 def call(kind: Any, args: list[Term]) -> Term:

@@ -6,7 +6,7 @@ import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,13 +15,23 @@ from hdsym.errors import BranchError
 from hdsym.fields import Condition, Field, Formula, Num, dense, register_field, value_of
 from hdsym.kernel import table
 from hdsym.kernel.table import TABLE
-from hdsym.kernel.terms import FALSE, IMAGINARY, NIL, TRUE, Term, subterms
+from hdsym.kernel.terms import FALSE, IMAGINARY, NIL, TRUE, Term, make, subterms
 from hdsym.reading import building
 from hdsym.reading.expressions import Expressions
 
 
 def _no_branching(condition: Term) -> NoReturn:
     raise BranchError
+
+
+@dataclass
+class Habits:
+    """What a callable has done that the terms do not show."""
+
+    uses_sympy: bool = False
+    """SymPy has had more than one step at a time, and may have simplified."""
+    asks_type: bool = False
+    compares: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,7 @@ class Context:
     floats: bool = False
     branch: Callable[[Term], bool] = _no_branching
     test: type[Condition] = Condition
+    habits: Habits = field(default_factory=Habits)
 
 
 CONTEXT: ContextVar[Context] = ContextVar("context")
@@ -61,6 +72,7 @@ class Terms(Field):
         return building.folded(result) if isinstance(result, Term) else result
 
     def condition(self, truth: Term) -> Any:
+        CONTEXT.get().habits.compares = True
         return truth is TRUE if truth in (TRUE, FALSE) else CONTEXT.get().test(self, truth)
 
     def compare(self, relation: str, a: Num, b: Num) -> Any:
@@ -74,6 +86,13 @@ class Terms(Field):
 
     def is_complex(self, x: Num) -> bool:
         return any(t is IMAGINARY or t.op == "symbol" and not t.data.real for t in subterms(x))
+
+
+def part(name: str, z: Term) -> Term:
+    """re, im or abs."""
+    if CONTEXT.get().expressions.real:
+        return building.part_of(name, z)
+    return table.im(z) if name == "im" else make(name, z)
 
 
 def _times(a: Term, b: Term) -> Term:
@@ -93,7 +112,7 @@ TERMS = Terms(
         "power": Term.__pow__,
         "sqrt": table.sqrt,
         "times": _times,
-        "abs": table.absolute,
+        "abs": functools.partial(part, "abs"),
         "sign": table.sign,
         "floor": table.floor,
         "ceil": TABLE["ceiling"],

@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -16,7 +16,9 @@ import numpy as np
 import sympy as sp
 
 from hdsym.kernel import table
-from hdsym.kernel.terms import Term
+from hdsym.kernel.balls import Balls, precision
+from hdsym.kernel.meaning import Undefined
+from hdsym.kernel.terms import Term, subterms
 
 Expr: TypeAlias = Any
 """A SymPy expression."""
@@ -42,8 +44,10 @@ def _candidates(x: float, digits: int) -> Iterator[tuple[Expr, Fraction, float]]
         size = abs(fraction.numerator) * fraction.denominator
         if 0 < size < 10 ** (digits // 2 if constant == 1 or digits > 8 else 1.1):
             yield constant, fraction, value
+    if digits > 8 and 1 < abs(1 / x) < 1e13:
+        yield sp.S.One, Fraction(1, round(1 / x)), 1.0
     for constant, value in _known() if digits > 8 else ():
-        yield constant, Fraction(f"{x / value:.{9 if constant == 1 else 7}g}"), value
+        yield constant, Fraction(f"{x / value:.{11 if constant == 1 else 7}g}"), value
 
 
 def _shortest(number: Any) -> str:
@@ -72,7 +76,7 @@ def recognised(number: Any) -> Expr | None:
         # Two ulps allow for arithmetic such as 2/math.sqrt(math.pi). But 1 + 2e-16 is not 1:
         # a number that floats hold exactly would have been written exactly.
         held = constant == 1 and Fraction(float(fraction)) == fraction
-        slack = 0 if held else 2 if digits > 8 else 1
+        slack = 0 if held else 1 if digits <= 8 else 8 if constant == 1 else 2
         if abs(float(fraction) * value - x) <= slack * float(np.spacing(type(number)(abs(x)))):
             return constant * sp.Rational(fraction)
     return None
@@ -85,12 +89,14 @@ def exact(number: Any) -> Expr:
     return sp.Rational(Fraction(_shortest(number))) if found is None else found
 
 
-def uncertainty(number: Any) -> Fraction:
-    """How far a float that was computed may be from what was meant.
+def margin(number: Any) -> Fraction:
+    """How far a float may be from what was meant.
 
-    A few roundings cost a few ulps, but 1 - 0.99999 has lost five digits.
+    Even 1.0 may be 1 + 1e-20. A long one has been through more: 1 - 0.99999 has lost 5 digits.
     """
     size, bits = abs(Fraction(float(number))), int(np.finfo(type(number)).nmant)
+    if is_plain(number):
+        return size * 4 / (1 << bits)
     least, most = size / 2 ** (bits * 3 // 4 + 1), size / 2 ** (bits * 2 // 5)
     return max(least, min(most, Fraction(4, 2**bits)))
 
@@ -134,3 +140,59 @@ def made_from(x: float, constants: Mapping[Term, float]) -> Term | None:
                     whole = term() if k > 0 else 1 / term()
                     return whole if scale == 1 else scale * whole
     return None
+
+
+class Floats:
+    """The floats of one claim. `as_term` reads a SymPy constant."""
+
+    def __init__(self, as_term: Callable[[Expr], Term]) -> None:
+        self.as_term = as_term
+        self.readings: dict[str, Term] = {}
+        self.margins: dict[Term, Fraction] = {}
+        self.long: set[Term] = set()
+        """The readings of floats that were surely computed."""
+        self.bits = 53
+        """The precision of the narrowest floats in use."""
+        self._unnamed: dict[Term, float] = {}
+
+    def read(self, x: Any, *, typed: bool = False) -> Term:
+        """A finite float. One that was `typed` as text was not computed, and has no margin."""
+        x = np.float64(x) if isinstance(x, float | np.longdouble) else x
+        if str(x) not in self.readings:
+            t = self.readings[str(x)] = self.as_term(exact(x))
+            if recognised(x) is None:
+                self._unnamed[t] = float(x)
+        t, self.bits = self.readings[str(x)], min(self.bits, np.finfo(type(x)).nmant + 1)
+        if x and not typed:
+            self.margins[t] = max(margin(x), self.margins.get(t, Fraction(0)))
+            self.long |= set() if is_plain(x) else {t}
+        return t
+
+    def settle(self, terms: Iterable[Term]) -> dict[Term, Term]:
+        """Better readings for the floats that have no name, from the other constants of a claim."""
+        found = [t for t in subterms(*terms) if not t.symbols]
+        waiting = [t for t in self._unnamed if t in found][:12]
+        constants, better = dict[Term, float](), dict[Term, Term]()
+        for t in found if waiting else ():
+            if t not in self._unnamed and (t.op in ("number", "call") or t in self.margins):
+                with (
+                    contextlib.suppress(table.Unknown, Undefined, TypeError, OverflowError),
+                    precision(80),
+                ):
+                    if (
+                        abs(x := float(Balls({})(t))) not in (0, 1, math.inf)
+                        and len(constants) < 12
+                    ):
+                        constants[t] = x
+        while waiting:
+            readings = ((t, made_from(self._unnamed[t], constants)) for t in waiting)
+            t, reading = next(
+                ((t, r) for t, r in readings if r is not None), (waiting[0], waiting[0])
+            )
+            better[t], constants[reading] = reading, self._unnamed[t]
+            waiting.remove(t)
+            if t in self.long:
+                self.margins[reading] = self.margins[t]
+                self.long.add(reading)
+        self.readings = {text: better.get(t, t) for text, t in self.readings.items()}
+        return {t: reading for t, reading in better.items() if reading is not t}

@@ -13,7 +13,7 @@ from jax.extend.core import Literal
 from hdsym.kernel import table
 from hdsym.kernel.terms import IMAGINARY, ONE, UNDEFINED, Term, number
 from hdsym.reading import NeedsShapes, Unreadable, first_line, operations
-from hdsym.reading.building import as_number, extreme, folded, is_condition, select
+from hdsym.reading.building import as_number, extreme, folded, is_condition, is_finite, select
 from hdsym.reading.graphs import SHAPE, Reading, SeveralResults, TraceFailed, require_wide, watched
 from hdsym.reading.operations import HALF, ON_NUMBERS, ON_TRUTHS
 
@@ -29,7 +29,7 @@ _ON_NUMBERS: dict[str, Callable[..., Term]] = ON_NUMBERS | {
     "rem": operations.remainder,
     "complex": lambda a, b: a + IMAGINARY * b,
     "empty2": lambda: UNDEFINED,  # what a branch of `cond` saves for the other one
-    "is_finite": operations.is_finite,
+    "is_finite": is_finite,
     "bessel_i0e": functools.partial(operations.scaled_bessel, 0),
     "bessel_i1e": functools.partial(operations.scaled_bessel, 1),
 }

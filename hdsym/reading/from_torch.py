@@ -23,7 +23,7 @@ from hdsym.reading.building import (
     extreme,
     folded,
     is_condition,
-    negated,
+    is_infinite,
     select,
 )
 from hdsym.reading.graphs import SHAPE, Reading, TraceFailed, require_wide, watched
@@ -84,8 +84,8 @@ _ON_NUMBERS: dict[str, Callable[..., Term]] = ON_NUMBERS | {
     "trunc": operations.truncated,
     "fmod": operations.remainder,
     "remainder": table.TABLE["mod"],
-    "isnan": lambda x: negated(operations.is_finite(x)),
-    "isinf": lambda x: select(operations.is_finite(x), FALSE, FALSE),  # asking, to be certain
+    "isnan": lambda x: relation("ne", x, x),
+    "isinf": is_infinite,
     "i0": functools.partial(table.besseli, 0),
     "special_i1": functools.partial(table.besseli, 1),
     "special_i0e": functools.partial(operations.scaled_bessel, 0),
@@ -239,6 +239,10 @@ def _run(module: Any, symbols: Sequence[Term], reading: Reading) -> list[Term]:
                 raise Unreadable(
                     "Python code branches on a value, or calls .item(); use torch.where"
                 )
+            if not isinstance(node.meta.get("val"), torch.Tensor | list | tuple):
+                continue  # a size, or a check on one: that matters only if a tensor uses it
+            if any(source not in cells for source in node.all_input_nodes):
+                raise NeedsShapes("a size")
             if full == "view.dtype":
                 raise Unreadable("a view of a tensor's bits as another type cannot be read")
             masks[node] = _selection(node, name, cells, masks)
@@ -320,6 +324,7 @@ def read(f: Any, reading: Reading) -> None:
 
     def first(*args: Any) -> Any:
         y = forward(args[:n])
+        y = y.reshape(()) if not args[0].shape and y.numel() == 1 else y
         if str(y.shape) != str(args[0].shape):
             return [y]  # whose graph shows what changed the shape
         return [y.clone(), *_backward(y, args[:n], args[n].detach().clone())]

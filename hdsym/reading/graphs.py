@@ -15,12 +15,12 @@ import numpy as np
 import sympy as sp
 
 from hdsym.arrays.rebinding import is_users
-from hdsym.kernel import table
 from hdsym.kernel.certificate import Goal
 from hdsym.kernel.terms import FALSE, TRUE, Term
 from hdsym.reading import NeedsShapes, Unreadable, building, floats
 from hdsym.reading.callables import Program
 from hdsym.reading.expressions import Expressions
+from hdsym.reading.field import part
 
 SHAPE = (5, 7)
 """Functions are traced on a matrix, so that any sum, index or transpose shows in the graph."""
@@ -49,8 +49,6 @@ class Reading:
     assumptions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     names_used: set[str] = field(default_factory=set)
-    bits: int = 53
-    """The precision of the narrowest floats that the function uses."""
 
     @property
     def real(self) -> bool:
@@ -112,8 +110,6 @@ class Reading:
         if values.dtype == float and np.isfinite(first) and not floats.is_plain(first):
             with np.errstate(over="ignore"):  # a float32 that has been widened has only its digits
                 first = np.float32(first) if np.float32(first) == first else first
-        if isinstance(first, np.inexact):
-            self.bits = min(self.bits, np.finfo(np.real(first).dtype).nmant + 1)
         return self.expressions.number(first)
 
     def cast(self, x: Term, kind: str, name: str, bits: int, old_kind: str) -> Term:
@@ -123,13 +119,13 @@ class Reading:
         if kind in "iu" and old_kind in "fc":
             raise Unreadable(f"a cast to {name} cannot be read, since it may wrap around")
         if kind in "fc" and bits < 53 and x.symbols and not building.is_condition(x):
-            self.bits = min(self.bits, bits)
+            self.expressions.floats.bits = min(self.expressions.floats.bits, bits)
             if (
                 note := f"a cast to {name} only rounds, and was read as the identity"
             ) not in self.notes:
                 self.notes.append(note)
         x = building.as_number(x)
-        return table.re(x) if old_kind == "c" != kind else x
+        return part("re", x) if old_kind == "c" != kind else x
 
 
 def require_wide(operation: str, kind: str, name: str, size: int) -> None:

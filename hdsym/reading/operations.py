@@ -11,7 +11,7 @@ from hdsym.kernel import table
 from hdsym.kernel.table import absolute, floor, sign
 from hdsym.kernel.terms import Term, equal, where
 from hdsym.reading import building
-from hdsym.reading.field import CONTEXT
+from hdsym.reading.field import CONTEXT, part
 from hdsym.rules import SHIPPED
 
 HALF = Fraction(1, 2)
@@ -40,10 +40,6 @@ def scaled_bessel(order: int, x: Term) -> Term:
     return table.besseli(order, x) * table.exp(-absolute(x))
 
 
-def is_finite(x: Term) -> Term:
-    return building.is_number(x, on_purpose=True)
-
-
 def exclusive_or(a: Term, b: Term) -> Term:
     return building.select(a, building.negated(b), b)
 
@@ -60,13 +56,13 @@ ON_NUMBERS: dict[str, Callable[..., Term]] = {
     "div": operator.truediv,
     "neg": operator.neg,
     "pow": operator.pow,
-    "abs": absolute,
+    "abs": functools.partial(part, "abs"),
     "sign": sign,
     "square": lambda x: x**2,
     "rsqrt": lambda x: x**-HALF,
     "lgamma": SHIPPED["gammaln"],
-    "real": table.re,
-    "imag": table.im,
+    "real": functools.partial(part, "re"),
+    "imag": functools.partial(part, "im"),
     "conj": table.conjugate,
 }
 ON_TRUTHS: dict[str, Callable[..., Term]] = {

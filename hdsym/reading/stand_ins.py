@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from hdsym.arrays import logsumexp
 from hdsym.arrays.dispatch import UFUNCS
+from hdsym.arrays.rebinding import rebound
 from hdsym.fields import Condition, Num
 from hdsym.kernel.terms import Term
-from hdsym.reading import Unreadable
+from hdsym.reading import NeedsShapes, Unreadable
 from hdsym.reading.field import CONTEXT, TERMS, as_term
 from hdsym.reading.traced import Test, Traced, stop, traced
 from hdsym.rules import SHIPPED
@@ -81,9 +83,9 @@ def _sympy(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:
     expressions = CONTEXT.get().expressions
 
     def placed(x: Any) -> Any:
-        if type(x) is Traced:
-            expressions.bind(place := sp.Dummy(), x._value)
-            return place
+        if type(x) is Traced or isinstance(x, Test):
+            expressions.bind(place := sp.Dummy(), as_term(x))
+            return sp.Ne(place, 0) if isinstance(x, Test) else place
         return type(x)(map(placed, x)) if isinstance(x, list | tuple) else x
 
     if theirs in (sp.Max, sp.Min):  # which refuse a placeholder that may not be real
@@ -109,6 +111,10 @@ def stand_in(x: Any) -> Any:
         return lambda xs, **options: _if_traced(x, _SEQUENCES[x.__name__])(list(xs), **options)
     if module in (math.__name__, cmath.__name__) and x.__name__ not in ("floor", "ceil"):
         return _if_traced(x, functools.partial(_math, x.__name__, module == "math"))
+    if x is logsumexp or module == "scipy.special._logsumexp":
+        return lambda a, *args, **options: (
+            stop(NeedsShapes(x.__name__)) if type(a) is Traced else rebound(x)(a, *args, **options)
+        )
     if x is np.array or x is np.asarray or x is np.asanyarray:
         return _if_traced(x, _as_array)
     if isinstance(x, sp.FunctionClass) or any(

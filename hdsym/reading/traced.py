@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
-import sympy as sp
 
 from hdsym.arrays import Array, unwrap, where
 from hdsym.arrays.dispatch import UFUNCS, call_function
@@ -19,13 +18,14 @@ from hdsym.kernel import table
 from hdsym.kernel.terms import Term
 from hdsym.numbers.number import Number
 from hdsym.reading import NeedsShapes, Unreadable, building
-from hdsym.reading.field import CONTEXT, TERMS, as_term
+from hdsym.reading.field import CONTEXT, TERMS, as_term, part
 from hdsym.rules import Rule
 
 _ELEMENTWISE = {
     getattr(np, name)
     for name in "where select piecewise clip sinc i0 fix real imag round around".split()
 }
+_TESTS = {"isinf": building.is_infinite, "isfinite": building.is_finite}
 _FILLED = {np.zeros_like: 0, np.ones_like: 1}
 _LOGIC: dict[str, Callable[..., Any]] = {
     "and": operator.and_,
@@ -55,6 +55,18 @@ def traced(x: Num) -> Num:
     """A term as a `Traced`. Anything else stays as it is."""
     x = unwrap(x) if isinstance(x, Array) and not x.shape else x
     return Traced(x) if isinstance(x, Term) else x
+
+
+def _to_sympy(t: Term) -> Any:
+    context = CONTEXT.get()
+    context.habits.uses_sympy = True
+    return context.expressions.shown(t)
+
+
+def _operand(x: Num) -> Num:
+    """A scalar as a `Traced`, unless it is one, or has derivatives."""
+    scalar = not isinstance(x, Number | Array | list | tuple) and not shape_of(x)
+    return Traced(as_term(x)) if scalar else x
 
 
 class Traced(Number):
@@ -93,9 +105,13 @@ class Traced(Number):
             ):
                 stop(Unreadable(f"{name} of a number cannot be read"))
             return _LOGIC[logic or "not"](*map(_truth, args))
+        if name in _TESTS:
+            return TERMS.condition(_TESTS[name](as_term(args[0])))
+        if name in ("absolute", "conjugate"):
+            return getattr(_operand(args[0]), "__abs__" if name == "absolute" else name)()
         if name not in UFUNCS:
             stop(Unreadable(f"there is no formula for {name}"))
-        return traced(UFUNCS[name](*(a.indicator() if isinstance(a, Test) else a for a in args)))
+        return traced(UFUNCS[name](*map(_operand, args)))
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Num:
         if function in _FILLED or function is np.full_like:
@@ -106,8 +122,10 @@ class Traced(Number):
                 and kind == "f"
             ):
                 return Traced(as_term(_FILLED[function] if function in _FILLED else args[1]))
-        if function is np.copy:
+        if function in (np.copy, np.atleast_1d) and len(args) == 1:
             return self
+        if function is np.nan_to_num and len(args) == 1 and not options:
+            return traced(where(np.isnan(self), _operand(0), self))
         if function is np.polyval:
             return functools.reduce(lambda total, c: total * args[1] + c, args[0], 0)
         if (
@@ -152,11 +170,14 @@ class Traced(Number):
 
     @property
     def real(self) -> Num:
-        return Traced(table.re(self._value)) if TERMS.is_complex(self._value) else self
+        return Traced(part("re", self._value))
 
     @property
     def imag(self) -> Num:
-        return Traced(table.im(self._value))
+        return Traced(part("im", self._value))
+
+    def __abs__(self) -> Num:
+        return Traced(part("abs", self._value))
 
     def conjugate(self) -> Num:
         return Traced(table.conjugate(self._value)) if TERMS.is_complex(self._value) else self
@@ -167,18 +188,17 @@ class Traced(Number):
     def __class__(self) -> type:
         """To `isinstance` in the user's code, this is the kind of number that it stands for."""
         frame = sys._getframe(1)
-        asked = frame.f_back if frame.f_code.co_name == "__instancecheck__" else frame
-        if asked and (is_users(asked.f_globals) or asked.f_code.co_name == "isscalar"):
+        asker = (frame.f_back if frame.f_code.co_name == "__instancecheck__" else frame) or frame
+        # NumPy's dispatch asks too, from C, while the user's frame is the latest.
+        by_name = not {"isinstance", "__class__"}.isdisjoint(asker.f_code.co_names)
+        if by_name and (is_users(asker.f_globals) or asker.f_code.co_name == "isscalar"):
+            if context := CONTEXT.get(None):
+                context.habits.asks_type = True
             return complex if TERMS.is_complex(self._value) else float
         return Traced
 
     def _sympy_(self) -> Any:
-        expressions = CONTEXT.get().expressions
-        if self._value.op == "symbol":
-            return expressions.shown(self._value)
-        place = sp.Dummy(real=not TERMS.is_complex(self._value) or None)
-        expressions.bind(place, self._value)
-        return place
+        return _to_sympy(self._value)
 
     def __repr__(self) -> str:
         return "⟨a number that is being traced⟩"
@@ -245,15 +265,7 @@ class Test(Condition):
 
     def __array_function__(self, *call: Any) -> Num:
         if call[0] is np.where and len(call[2]) == 3 and call[2][0] is self:
-            return traced(
-                where(
-                    self,
-                    *(
-                        x if shape_of(x) or isinstance(x, Number) else Traced(as_term(x))
-                        for x in call[2][1:]
-                    ),
-                )
-            )
+            return traced(where(self, *map(_operand, call[2][1:])))
         return self.indicator().__array_function__(*call)
 
     def __getattr__(self, name: str) -> Any:
@@ -262,9 +274,7 @@ class Test(Condition):
         raise AttributeError(name)
 
     def _sympy_(self) -> Any:
-        place = sp.Dummy(real=True)
-        CONTEXT.get().expressions.bind(place, building.as_number(self.truth))
-        return place > 0
+        return _to_sympy(self.truth)
 
 
 def _on_indicator(name: str) -> Callable[..., Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import random
+import traceback
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -91,14 +92,14 @@ def verify_theorem(
                 f"or None for every dimension, not {size!r}"
             )
     try:
+        if overload and has_branches(overload):
+            raise Unreadable("the overload has a branch or a comparison, which cannot be followed")
         run = overload and _exactly(overload)
         verdict = _in_dimensions(
             n or 1, k or 1, run
         )  # the smallest has the clearest counterexample
         if n is None or k is None:
             verdict = _in_general(verdict and _in_dimensions(n or 2, k or 2, run), run)
-        if verdict and overload and has_branches(overload):
-            raise Unreadable("the overload has a branch, and only one way through it was followed")
     except Unreadable as reason:
         return Verdict("undecided", "the recursion theorem", leftover=[str(reason)])
     if not verdict or overload:
@@ -121,7 +122,16 @@ def _exactly(overload: Callable[..., Any]) -> Callable[..., Any]:
         return e.xreplace({x: exact(number) for x, number in floats.items()})
 
     def run(g: Any, x: Any) -> list[Expr]:
-        parts = [read(sp.sympify(part, strict=True)) for part in overload(g, x)]
+        try:
+            result = overload(g, x)
+        except TypeError as error:
+            if not any(
+                frame.f_code.co_name == "__bool__"
+                for frame, _ in traceback.walk_tb(error.__traceback__)
+            ):
+                raise
+            raise Unreadable("the overload asks for a sign, which cannot be followed") from None
+        parts = [read(sp.sympify(part, strict=True)) for part in getattr(result, "parts", result)]
         if len(parts) != 4:
             raise ValueError(f"the overload must return 4 parts, but returns {len(parts)}")
         return parts

@@ -20,7 +20,7 @@ from hdsym.fields import Formula
 from hdsym.kernel.balls import Ball, Balls, Imprecise, precision, to_flint
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown, derivative
-from hdsym.kernel.terms import NIL, Term, replace, subterms
+from hdsym.kernel.terms import NIL, Term
 from hdsym.reading import Unreadable
 from hdsym.rules import Rule
 from hdsym.rules.core import parameter_names
@@ -195,7 +195,6 @@ def measure(
     orders: Sequence[int] = (),
 ) -> Accuracy:
     """Compare code for the derivatives of `value` with those that the axioms give."""
-    value = replace(value, {t: t.args[0] for t in subterms(value) if t.op == "rounded"})
     inside, moving = [], frozenset(s for _, by, _ in codes for s in by)
     for floats in _points(len(symbols), orders):
         point = {s: to_flint(Fraction(x)) for s, x in zip(symbols, floats, strict=True)}

@@ -16,12 +16,23 @@ from hdsym.arrays import unwrap, where
 from hdsym.arrays.dispatch import UFUNCS
 from hdsym.arrays.primitives import broadcast
 from hdsym.errors import RefutedRuleError, UnprovedRuleWarning, UnsupportedError, warn
-from hdsym.fields import Box, Formula, Num, common_field, compare, elementwise, shape_of, top_box
+from hdsym.fields import (
+    Box,
+    Formula,
+    Num,
+    common_field,
+    compare,
+    elementwise,
+    holds_anywhere,
+    shape_of,
+    top_box,
+    value_of,
+)
 from hdsym.numbers import Dual
 from hdsym.numbers.number import Number
 from hdsym.numbers.scope import Scope
 from hdsym.reading import Unreadable
-from hdsym.reading.callables import read_callable, run_inside
+from hdsym.reading.callables import is_deliberate, read_callable, run_inside
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import TERMS
 from hdsym.reading.traced import stop
@@ -176,18 +187,36 @@ class _Portable:
             return self.formula.xreplace(dict(zip(self.symbols, args, strict=True)))
         try:
             as_they_are = boxed or field.rounds and not field.symbolic or self.formula is None
-            result = self._pick(self.function(*(args if as_they_are else map(_ForNumPy, args))))
+            # The function may write to its arguments, which the driver still needs.
+            own = [a.copy() if isinstance(a, np.ndarray) else a for a in args]
+            result = self._pick(self.function(*(own if as_they_are else map(_ForNumPy, own))))
             result = _ForNumPy.plain(result)
             if field.name == "SymPy" or common_field([result]).name != "SymPy":
                 return result
-        except (TypeError, AttributeError, ValueError):
+        except (TypeError, AttributeError, ValueError) as error:
+            if is_deliberate(error) and not any(map(shape_of, args)):
+                raise
             if self.formula is None and (boxed or not any(map(shape_of, args))):
                 raise
         if self.formula is None:
             return np.array(elementwise(self, args).tolist())
-        return interpret(
-            self.formula, dict(zip(self.symbols, args, strict=True)), self._own() if boxed else None
+        values = dict(zip(self.symbols, args, strict=True))
+        return unwrap(interpret(self.formula, values, self._own() if boxed else None))
+
+    def is_at_a_branch(self, args: Sequence[Num]) -> bool:
+        """Whether two things that the callable compares are equal at one of these points."""
+        values = dict(zip(self.symbols, map(value_of, args), strict=True))
+        tests = (
+            self.formula.atoms(sp.Rel)
+            if self.formula is not None and not common_field(args).symbolic
+            else ()
         )
+        with np.errstate(all="ignore"):
+            return any(
+                holds_anywhere(compare("eq", *(unwrap(interpret(e, values)) for e in test.args)))
+                for test in tests
+                if test.lhs != test.rhs
+            )
 
     def _own(self) -> dict[Any, Formula]:
         """If the rule is about a SymPy function, its derivatives may call that function again."""
@@ -196,7 +225,7 @@ class _Portable:
         return {value.formula.func: self.rule} if whole and value.formula.is_Function else {}
 
 
-def _derived(slope: Formula, j: int) -> Formula:
+def _derived(slope: _Portable, j: int) -> Formula:
     """A second derivative, from the first one run on a dual number."""
 
     def curvature(*args: Num) -> Num:
@@ -211,6 +240,11 @@ def _derived(slope: Formula, j: int) -> Formula:
                 ) from None
         for message in set(scope.doubts) - {FADING}:
             warn(message)
+        if slope.is_at_a_branch(args):
+            warn(
+                f"the gradient of {slope.rule.name} has a branch at this "
+                "point, so its Hessian is that of one side"
+            )
         return seed._parts_of(y)[1] if isinstance(y, Box) else 0
 
     return curvature

@@ -21,7 +21,7 @@ from hdsym.kernel.terms import NIL, TRUE, Term, replace, subterms
 from hdsym.proof.clock import Clock
 from hdsym.proof.decide import decide
 from hdsym.proof.points import Values, in_balls, ordered_symbols, simple_points
-from hdsym.proof.search import Search
+from hdsym.proof.search import Limits, Search
 from hdsym.reading.floats import Expr, exact
 from hdsym.verification.numerals import is_below_resolution, is_nonzero, told_apart
 from hdsym.verification.problem import Problem
@@ -78,11 +78,7 @@ class Diagnosis:
 
     @staticmethod
     def _at(point: Values, t: Term) -> Ball:
-        """With each float as it was read."""
-        readings = {u: u.args[0] for u in subterms(t, *point.values()) if u.op == "rounded"}
-        return Balls(in_balls({s: replace(x, readings) for s, x in point.items()}))(
-            replace(t, readings)
-        )
+        return Balls(in_balls(point))(t)
 
     def notes(self) -> list[str]:
         if self.claimed is not None and is_below_resolution(self.claimed, self.true):
@@ -118,7 +114,7 @@ class Diagnosis:
         term = formula if isinstance(formula, Term) else self._read(formula)
         goals = (dataclasses.replace(self.goal, formula=term),)
         claim = dataclasses.replace(self.claim, goals=goals, where=self.claim.where & where)
-        search = Search(claim, self.clock, self.expressions.admits)
+        search = Search(claim, self.clock, Limits(self.expressions.admits))
         search.simply(12, lambda: bool(search.refuted))
         if search.refuted:
             return False
@@ -241,7 +237,7 @@ class Diagnosis:
     def _is_special_case(self) -> bool:
         """Whether the formula seems right beside the point."""
         claim = dataclasses.replace(self.claim, goals=(self.goal,))
-        search, step = Search(claim, self.clock, lambda point: True), Fraction(1, 2**200)
+        search, step = Search(claim, self.clock, Limits()), Fraction(1, 2**200)
         moved = [
             {
                 s: t if s.data.integer else t + side * step * (k + 1)
@@ -322,7 +318,7 @@ class Diagnosis:
         numbers = [t.data for t in terms if t.op == "number" and t not in thresholds]
         long = any(q.denominator >= 1000 and abs(q.numerator) >= 100 for q in numbers)
         with precision(160):
-            near = abs(acb(self.claimed - self.true)) < abs(acb(self.true)) / 1000
+            near = abs(acb(self.claimed - self.true)) < abs(acb(self.true)) / 1000 + 1e-5
         return "a constant seems to be rounded: the formula is nearly right" * (long and near)
 
     def _region(self) -> str:
@@ -344,7 +340,7 @@ class Diagnosis:
         """Whether the formula seems right on part of a region. A single point may be chance."""
         claim = dataclasses.replace(self.claim, goals=(self.goal,), where=self.claim.where & region)
         search, points = (
-            Search(claim, self.clock, self.expressions.admits),
+            Search(claim, self.clock, Limits(self.expressions.admits)),
             simple_points(ordered_symbols(claim)),
         )
         results = [search.suspects(point) for point in itertools.islice(points, 24)]

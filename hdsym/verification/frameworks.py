@@ -113,11 +113,7 @@ def _check(
         obstacle = Unreadable(f"the graph could not be read ({first_line(error)})")
     if reading.goals and reading.value is not None and not isinstance(obstacle, NeedsShapes):
         problem.programs += reading.programs
-        problem.notes, problem.assumptions, problem.bits = (
-            reading.notes,
-            reading.assumptions,
-            reading.bits,
-        )
+        problem.notes, problem.assumptions = reading.notes, reading.assumptions
         problem.conjugated = framework == "torch" and not problem.real
         problem.clock = Clock(problem.clock.seconds)  # a framework's tracing cannot be interrupted
         verdict = judge(problem, reading.value, reading.goals, condition)

@@ -15,9 +15,11 @@ from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.decide import Findings, decide
 from hdsym.proof.points import Values
 from hdsym.proof.prover import Gap
+from hdsym.proof.search import Limits
 from hdsym.reading import first_line
 from hdsym.verification import explain, summary
 from hdsym.verification.diagnosis import Diagnosis
+from hdsym.verification.margins import is_beyond_margins
 from hdsym.verification.net import Net, points_of
 from hdsym.verification.problem import Problem
 from hdsym.verification.verdict import Verdict
@@ -32,7 +34,8 @@ def judge(problem: Problem, value: Term, goals: Sequence[Goal], where: Term = TR
     blank = Verdict("undecided", "a formula", problem.domain)
     try:
         claim = problem.claim(value, goals, where)
-        found = decide(claim, problem.clock, admits=problem.expressions.admits)
+        counts = functools.partial(is_beyond_margins, floats=problem.expressions.floats)
+        found = decide(claim, problem.clock, limits=Limits(problem.expressions.admits, counts))
         words, late = Wording(problem, claim), Clock(problem.clock.left + _OVERTIME)
         with (
             contextlib.suppress(OutOfTime, RecursionError),
@@ -81,7 +84,7 @@ def _verdict(
     claim = words.claim
 
     def caught(points: Iterator[Values]) -> str | None:
-        net = Net(claim, problem.expressions, problem.bits)
+        net = Net(claim, problem.expressions)
         return net.disagreement(problem.programs, list(points)) if problem.programs else None
 
     if found.refuted:
@@ -137,6 +140,10 @@ def _undecided(blank: Verdict, words: Wording, found: Findings) -> Verdict:
         )
 
     leftover = list(dict.fromkeys([*found.obstacles, *map(text, found.gaps[:6])]))
+    if found.discounted:
+        leftover.insert(
+            0, "the formulas differ, but by no more than the rounding of their floats can explain"
+        )
     count = len(found.agreeing)
     evidence = (
         f"the formulas agree with the derivatives at {count} "

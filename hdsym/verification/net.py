@@ -15,6 +15,7 @@ from flint import acb, arb, fmpq
 
 from hdsym.kernel.balls import Ball, Balls, precision, to_flint
 from hdsym.kernel.certificate import Claim, Empty, Node
+from hdsym.kernel.checker import by_rules
 from hdsym.kernel.meaning import Undefined, Unreal
 from hdsym.kernel.table import Unknown
 from hdsym.kernel.terms import IMAGINARY, Term, subterms
@@ -75,8 +76,8 @@ class Rounding(Balls):
 
 
 class Net:
-    def __init__(self, claim: Claim, expressions: Expressions, bits: int) -> None:
-        self.claim, self.expressions, self.bits = claim, expressions, bits
+    def __init__(self, claim: Claim, expressions: Expressions) -> None:
+        self.claim, self.expressions, self.bits = claim, expressions, expressions.floats.bits
 
     def disagreement(self, programs: Sequence[Program], points: Sequence[Values]) -> str | None:
         """How a program departs from its reading at one of the points, if it does."""
@@ -133,24 +134,38 @@ class Net:
                 continue
             if len(got) != len(wanted) and not any(isinstance(w, Undefined) for w in wanted):
                 return f"it gives {len(got)} results, not {len(wanted)}"
-            for y, w in zip(got, wanted, strict=False):
-                # After a division by zero, floats may go on with ∞ and reach a finite result.
-                through_infinity = (
-                    isinstance(w, Undefined)
-                    and not isinstance(w, Unreal)
+            for t, y, w in zip(program.results, got, wanted, strict=False):
+                if self._matches(y, w):
+                    continue
+                # After a division by zero, floats may go on with ∞. At a pole that may end well.
+                pole = isinstance(w, Undefined) and not isinstance(w, Unreal)
+                if (
+                    pole
                     and (trouble or kind in ("framework", "sympy"))
                     and self._is_isolated(program, point)
+                    and self._matches(y, self._truth(t, point))
+                ):
+                    continue
+                read = (
+                    "no value" if isinstance(w, Undefined) else f"{_plain(complex(w.mid())):.12g}"
                 )
-                if not through_infinity and not self._matches(y, w):
-                    read = (
-                        "no value"
-                        if isinstance(w, Undefined)
-                        else f"{_plain(complex(w.mid())):.12g}"
-                    )
-                    return f"it gives {_plain(y):.12g} on floats, but what was read gives {read}"
-        if len(errors) == len(kinds) and all(isinstance(w, acb) for w in wanted):
+                return f"it gives {_plain(y):.12g} on floats, but what was read gives {read}"
+        if (
+            len(errors) == len(kinds)
+            and kinds != ["sympy"]
+            and all(isinstance(w, acb) for w in wanted)
+        ):
             if not any(isinstance(error, OverflowError) for error in errors):
                 return f"it raises {first_line(errors[0])}"
+        return None
+
+    def _truth(self, formula: Term, point: Floats) -> Ball | None:
+        """What a formula should give, if it is a goal's and the value is smooth at the point."""
+        for goal in (goal for goal in self.claim.goals if goal.formula is formula):
+            with contextlib.suppress(Unknown, Undefined):
+                at = Rounding(point, self.claim.real, self.bits)
+                at(self.claim.value)
+                return acb(by_rules(self.claim, goal, at))
         return None
 
     def _is_isolated(self, program: Program, point: Floats) -> bool:
@@ -171,7 +186,7 @@ class Net:
             return np.array(x)[()] if kind == "numpy" else x
 
         parameters = {self.expressions.shown(s): x for s, x in point.items()}
-        results = program.run(*mapped(given, tuple(program.arguments)))
+        results = flat(program.run(*mapped(given, tuple(program.arguments))))
         results = [y.subs(parameters) if isinstance(y, sp.Basic) else y for y in results]
         return [
             np.nan

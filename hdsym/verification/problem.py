@@ -67,7 +67,7 @@ class Problem:
         """The callables will be given arrays, so they must act on each element alone."""
         self.notes: list[str] = []
         self.assumptions: list[str] = []
-        self.bits, self.conjugated = 53, False
+        self.conjugated = False
         self._pieces = [p for p in flat(list(parts)) if p is not None]
         self._variables = variables
         self.symbols: list[Expr] = []
@@ -144,34 +144,22 @@ class Problem:
         self, function: Callable[..., Any], name: str, arguments: Sequence[Any]
     ) -> Nested:
         try:
-            result, through_sympy = read_callable(
-                function, arguments, self.expressions, floats=self.real
-            )
+            result, habits = read_callable(function, arguments, self.expressions, floats=self.real)
         except Unreadable:
             raise
         except Exception as error:
             raise _explained(error, function, arguments) from None
         terms = flat(result)
-        if self.real and not through_sympy:
+        if habits.asks_type and self.on_arrays:
+            raise Unreadable(
+                f"{name} asks for its argument's type, so it may not be the same on all numbers"
+            )
+        if self.real and not habits.uses_sympy:
             self.on_floats.update(t for t in terms if IMAGINARY not in subterms(t))
         if not isinstance(function, Rule) or not function._shipped:
-            one = len(arguments) == 1 and isinstance(arguments[0], Term)
-            kinds = (
-                ("sympy",)
-                if through_sympy
-                else ("float", "numpy", *["array"] * (one or self.on_arrays))
-            )
-            self.programs.append(
-                Program(
-                    name,
-                    lambda *args: (
-                        flat(function(*args)) if np.ndim(flat(args)[0]) == 0 else function(*args)
-                    ),
-                    arguments,
-                    terms,
-                    kinds,
-                )
-            )
+            arrays = self.on_arrays or len(arguments) == 1
+            kinds = ("sympy",) if habits.uses_sympy else ("float", "numpy", *["array"] * arrays)
+            self.programs.append(Program(name, function, arguments, terms, kinds))
         return result
 
     def scalar(self, part: Any, name: str) -> Term:
@@ -221,7 +209,7 @@ class Problem:
         claim = Claim(value, self.variables, tuple(goals), where, self.real)
         assumed = [c for c in self.expressions.conditions if c.symbols <= claim.symbols]
         claim = dataclasses.replace(claim, where=_all([where, *assumed]))
-        better = self.expressions.settle_floats(claim.terms) | self._ordered_symbols(claim)
+        better = self.expressions.floats.settle(claim.terms) | self._ordered_symbols(claim)
         if not better:
             return claim
 

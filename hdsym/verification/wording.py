@@ -27,7 +27,7 @@ def written_size(t: Term) -> int:
 
     @functools.cache
     def size(u: Term) -> int:
-        return 1 if u.op in ("rounded", "defined") else 1 + sum(map(size, u.args))
+        return 1 if u.op == "defined" else 1 + sum(map(size, u.args))
 
     return size(t)
 

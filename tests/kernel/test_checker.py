@@ -27,7 +27,7 @@ from hdsym.kernel.certificate import (
     Pole,
 )
 from hdsym.kernel.table import Unknown, absolute, log, sign, sqrt
-from hdsym.kernel.terms import IMAGINARY, NIL, ONE, POSITIVE, equal, number, rounded, symbol, where
+from hdsym.kernel.terms import IMAGINARY, NIL, ONE, POSITIVE, equal, symbol, where
 from hdsym.proof.clock import Clock
 from hdsym.proof.decide import decide
 from hdsym.verification.summary import nodes
@@ -141,7 +141,7 @@ def test_the_witness_of_an_empty_case_is_checked():
             return in_new_case(job, Layout(), tick)
 
     assert accepts_witness((x - y) + (y - 2 * x) + x)
-    assert not accepts_witness((x - y) + x + x)
+    assert not accepts_witness(2 * (x - y) + (y - 2 * x) * 0 + 1)
     assert not accepts_witness((x - y) + -1 * (x - y))
 
 
@@ -206,7 +206,6 @@ def test_a_proof_needs_an_example():
             claim_of(x * symbol("n", integer=True), NIL),
             {x: 1, symbol("n", integer=True): Fraction(1, 2)},
         ),
-        (claim_of(x, rounded(number(Fraction(10**15 + 1, 10**15)), Fraction(1, 10**12))), {x: 1}),
         # Each has a derivative in every direction, but none is differentiable.
         (
             claim_of(where(x * x + y * y > 0, x * y * y / (x * x + y * y), 0), ONE, (x, y)),

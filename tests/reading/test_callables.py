@@ -69,13 +69,29 @@ RIGHT = {
         lambda x: np.where(np.logical_not(x < 0), 1, 0),
     ),
     "asarray": (lambda x: np.asarray(x, float) ** 2, lambda x: 2 * x * np.ones_like(x)),
-    "isinstance": (lambda x: x * x if isinstance(x, float) else x, lambda x: 2 * x),
+    "isinstance": (lambda x: x * x if isinstance(x, float | np.ndarray) else x, lambda x: 2 * x),
     "isnan": (lambda x: np.where(np.isnan(np.sqrt(x)), 0, x), lambda x: 1.0 * (x > 0)),
     "a NaN compares as false": (lambda x: x if np.log(x) > 0 else 0, lambda x: 1.0 * (x > 1)),
     "SymPy's functions": (lambda x: sp.pi * sp.sin(x), lambda x: math.pi * sp.cos(x)),
     "a folded logarithm": (lambda x: 1.5**x, lambda x: 1.5**x * math.log(1.5)),
     "a folded square": (lambda x: (A * x) ** 2, lambda x: A * A * 2 * x),
     "a folded difference": (lambda x: x - 0.99999 * x, lambda x: 1 - 0.99999),
+    "a folded power": (lambda x: (1.1 * x) ** 8, lambda x: 8 * 1.1**8 * x**7),
+    "folded factorials": (
+        lambda x: 1 / math.factorial(13) * x**13,
+        lambda x: 1 / math.factorial(12) * x**12,
+    ),
+    "a removable point": (
+        lambda x: np.where(x == 0, 1, np.sin(x) / x),
+        lambda x: np.where(x == 0, 0, (np.cos(x) - np.sin(x) / x) / x),
+    ),
+    "a float32": (lambda x: x * np.float32(0.1), lambda x: np.float32(0.1)),
+    "heaviside": (lambda x: np.maximum(x, 0), lambda x: np.heaviside(x, 0.5)),
+    "nan_to_num": (lambda x: np.nan_to_num(np.sqrt(x)) ** 2, lambda x: 1.0 * (x > 0)),
+    "SymPy's calculus": (lambda x: sp.integrate(x**2, x), lambda x: sp.diff(x**3, x) / 3),
+    "SymPy's methods": (lambda x: x**2, lambda x: (x**2).diff(x)),
+    "complex on the way": (lambda x: np.exp(1j * x).real, lambda x: -np.sin(x)),
+    "a complex size": (lambda x: abs(x + 1j), lambda x: x / np.sqrt(x * x + 1)),
     "a power of two": (lambda x: x * 2.0**-40, lambda x: 1 / 2**40),
 }
 WRONG = {
@@ -88,8 +104,9 @@ WRONG = {
     "where a NaN compares as false": (
         lambda x: x if np.log(x) > 0 else -x,
         lambda x: np.sign(np.log(abs(x))),
-        -2,
+        -1,
     ),
+    "isinf": (lambda x: x * x, lambda x: 2 * x + np.isinf(np.where(x > 37, np.inf, x)), 38),
     "only for floats": (
         math.sin,
         lambda x: 0 if isinstance(x, float) and x == 7 else math.cos(x),
@@ -129,6 +146,11 @@ def test_wrong_program_is_refuted(name):
         lambda x: x / np.linalg.norm(x),
         lambda x: sum(x),
         special.softmax,
+        special.log_softmax,
+        lambda x: x - hd.logsumexp(x),
+        lambda x: x - special.logsumexp(x) + x,
+        lambda x: 2 * x - np.mean([x]),
+        lambda x: x * np.size([x]),
     ],
 )
 def test_a_function_of_an_array_needs_shapes(value):
@@ -185,6 +207,58 @@ def test_the_net_catches_a_program_that_is_not_what_was_read():
     assert (
         "shapes=" in hd.verify(lambda x: x if type(x) is not np.ndarray else x[::-1], 1).leftover[0]
     )
+
+
+@pytest.mark.parametrize(
+    "slope",
+    [
+        lambda x: np.where(np.isinf(1 / (x - 37)), 0, 2 * x),
+        lambda x: np.where(1 / np.abs(x - 37) > 1e300, 0, 2 * x),
+        lambda x: 2 * x + 5 * (x in {37.0}),
+        lambda x: {37.0: 5}.get(x, 2 * x),
+        lambda x: 5 if (x > 37) is True else 2 * x,
+        lambda x: 2 * x + 5 * (sp.sympify(x) == 37),
+    ],
+)
+def test_a_branch_that_tracing_cannot_see_is_not_proved(slope):
+    assert not hd.verify(lambda x: x * x, slope)
+
+
+@pytest.mark.parametrize(
+    ("value", "slope"),
+    [
+        (lambda x: x / (2 + 1e-8), lambda x: 1 / (2 + 1e-8)),
+        (lambda x: x / math.sqrt(1 + 1e-8), lambda x: (1 + 1e-8) ** -0.5),
+        (lambda x: 6.266**x, lambda x: math.log(6.266) * 6.266**x),
+        (lambda x: np.exp(x + 36), lambda x: np.exp(x) * math.exp(36)),
+        (lambda x: x + 1e-20 * x, lambda x: 1 + 1e-20),
+        (lambda x: max(x, 0) / (2 + 1e-8), lambda x: (x > 0) * (1 / (2 + 1e-8))),
+    ],
+)
+def test_a_folded_constant_that_looks_short_never_refutes(value, slope):
+    assert hd.verify(value, slope).status != "refuted"
+
+
+def test_a_rule_is_the_same_on_arrays_as_on_numbers():
+    def doubled(x):
+        x *= 2
+        return x
+
+    points = np.array([0.5, -2.0])
+    cube = hd.rule("cube", lambda x: x**3, lambda x: 3 * x * x if x > 0 else 3 * x**2)
+    assert hd.hessian(lambda v: cube(v).sum(), points).tolist() == [[3, 0], [0, -12]]
+    assert hd.rule("sinc", *RIGHT["a removable point"]).verdict
+    square = hd.rule("square", lambda x: x * x, doubled)
+    assert hd.gradient(lambda v: square(v).sum(), points).tolist() == [1, -4]
+    with pytest.warns(hd.UnprovedRuleWarning, match="type"):
+        hd.rule("cube", lambda x: x**3, lambda x: 3 * x * x if isinstance(x, float) else 0 * x)
+
+
+def test_a_derived_hessian_warns_on_a_branch():
+    square = hd.rule("square", lambda x: x * x, lambda x: 2 * max(x, 0) + 2 * min(x, 0))
+    assert hd.derivative(square, 1.0, order=2) == 2
+    with pytest.warns(hd.DerivativeWarning, match="has a branch at this point"):
+        hd.derivative(square, 0.0, order=2)
 
 
 def test_a_special_case_behind_a_zero_division_is_not_proved():

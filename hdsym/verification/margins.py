@@ -1,0 +1,56 @@
+"""A float is only near what was meant, so an error within its margin refutes nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from flint import acb, arb
+
+from hdsym.kernel.balls import Ball, Balls, precision, to_flint
+from hdsym.kernel.checker import Refuted
+from hdsym.kernel.meaning import Undefined
+from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import Term, subterms
+from hdsym.proof.points import in_balls
+from hdsym.reading.floats import Floats
+
+
+class _Widened(Balls):
+    def __init__(self, found: Refuted, real: bool, floats: Floats, loose: Collection[Term]) -> None:
+        super().__init__(in_balls(found.point.values), real)
+        self.margins = {t: floats.margins[t] for t in loose}
+
+    def evaluate(self, t: Term) -> Ball:
+        x = super().evaluate(t)
+        return x + arb(0, arb(to_flint(self.margins[t])).upper()) if t in self.margins else x
+
+
+def _stands(found: Refuted, floats: Floats, loose: Collection[Term], slack: float) -> bool | None:
+    """Whether the error remains as the `loose` constants move; None if a branch hangs on them."""
+    with precision(512):
+        try:
+            if not found.on_border:
+                _Widened(found, False, floats, loose).holds(found.claim.where)
+                _Widened(found, False, floats, loose)(found.claim.value)
+            true = acb(_Widened(found, False, floats, loose)(found.truth))
+            claimed = acb(
+                _Widened(found, found.goal.strictly_real, floats, loose)(found.goal.formula)
+            )
+        except Undefined:
+            return True
+        except Unknown:
+            return None
+        return bool(abs(claimed - true) > slack * (abs(true) + 1e-3))
+
+
+def is_beyond_margins(found: Refuted, floats: Floats) -> bool:
+    """On a branch's border, short floats such as a threshold of 0.5 are taken as exact."""
+    present = [t for t in subterms(*found.claim.terms) if t in floats.margins]
+    long = [t for t in present if t in floats.long]
+    if not present:
+        return True
+    if (stands := _stands(found, floats, present, 0)) is not None:
+        return stands
+    if (stands := _stands(found, floats, long, 2.0 ** (12 - floats.bits))) is not None:
+        return stands
+    return _stands(found, floats, [], 0) is None  # the point is too fine for balls in any case
