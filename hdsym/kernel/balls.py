@@ -68,7 +68,9 @@ class Balls(Meaning[Ball]):
         if not x.is_finite():
             raise Imprecise("a number is out of range")
         if isinstance(x, acb) and not x.imag.is_zero():
-            return self.sign(x) if self.real else x  # which raises
+            if self.real and not self.is_zero(x.imag):
+                raise Unreal
+            return x
         x = x.real
         return x.fmpq() if x.is_integer() and abs(x) < 2**64 else x
 
@@ -92,7 +94,7 @@ class Balls(Meaning[Ball]):
 
     def sign(self, x: Ball) -> int:
         if isinstance(x, acb) and not self.is_zero(x.imag):
-            raise Unreal
+            raise Unknown("a number that is not real has no sign")
         x = self.real_part(x)
         return 0 if self.is_zero(x) else 1 if x > 0 else -1
 

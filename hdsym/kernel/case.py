@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 from hdsym.kernel.intervals import Interval, product, raised
-from hdsym.kernel.meaning import Meaning, Undefined, Unreal
+from hdsym.kernel.meaning import Meaning, Undefined
 from hdsym.kernel.ratios import OutOfRoom, Ratio
 from hdsym.kernel.rewrites import Algebra, FinerUnit, Units
 from hdsym.kernel.table import Function, Unknown
@@ -54,7 +54,7 @@ class Form(Meaning[Ratio]):
 
     def sign(self, x: Ratio) -> int:
         if not x.is_real and not self.is_zero(self.real_part(x * self.ring.i)):
-            raise Unreal
+            raise Unknown("a number that is not real has no sign")
         return self.ring.sign(self.real_part(x))
 
     def floor(self, x: Ratio) -> Ratio:
@@ -101,7 +101,7 @@ class Case:
     """At first, every point."""
 
     def __init__(self, layout: Layout, tick: Callable[[], None]) -> None:
-        self.ring = Algebra(layout.room, layout.units, tick, lambda t: self.form(t))
+        self.ring = Algebra(layout.room, layout.units, tick, self.total)
         self.form, self.real_form = Form(self, False), Form(self, True)
         self.facts: dict[Term, Signs] = {}
 
@@ -126,12 +126,16 @@ class Case:
     def forget_failures(self) -> None:
         self.form.failed, self.real_form.failed = {}, {}
 
+    def total(self, t: Term) -> Ratio:
+        """The ratio of a term that a proof has made up. If it has no value, that shows nothing."""
+        try:
+            return self.form(t)
+        except Undefined:
+            raise Unknown("a step of the proof has no value") from None
+
     def assume(self, t: Term, signs: Signs) -> None:
         """Keep only the points at which `t`, which must have a value at all of them, has a sign."""
-        try:
-            x = self.form(t)
-        except Undefined:
-            raise Unknown("a fact is about a term that has no value") from None
+        x = self.total(t)
         if signs not in (ZERO, NONZERO) and not x.is_real:
             raise Unknown("a fact is about the sign of a term that may not be real")
         self.facts[t] = signs & self.facts.get(t, ANY)

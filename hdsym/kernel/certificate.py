@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
 from hdsym.kernel.case import Layout
-from hdsym.kernel.terms import NEGATIVE, NONZERO, ONE, POSITIVE, TRUE, ZERO, Signs, Term
+from hdsym.kernel.terms import (
+    IMAGINARY,
+    NEGATIVE,
+    NONZERO,
+    ONE,
+    POSITIVE,
+    TRUE,
+    ZERO,
+    Signs,
+    Term,
+    subterms,
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,11 @@ class Claim:
     def terms(self) -> list[Term]:
         weights = [weight for goal in self.goals for weight, _ in goal.parts]
         return [self.value, self.where, *(goal.formula for goal in self.goals), *weights]
+
+    @functools.cached_property
+    def real_where(self) -> bool:
+        """Whether `where` is evaluated in real arithmetic."""
+        return self.real and IMAGINARY not in subterms(self.where)
 
     @property
     def symbols(self) -> frozenset[Term]:
@@ -112,7 +129,7 @@ class Outside:
 class Pole:
     """The formulas have no value, but the case is thin: `zero` is 0, and a derivative of it isn't.
 
-    In place of 0, `zero` may be a function's call that is constant; its last argument then counts.
+    In place of 0, `zero` may be a function's call that is constant; its argument then counts.
     """
 
     zero: Term

@@ -31,7 +31,7 @@ from hdsym.kernel.certificate import (
 from hdsym.kernel.meaning import Meaning, Undefined, Unreal
 from hdsym.kernel.ratios import Ratio
 from hdsym.kernel.rays import Ray, all_guesses
-from hdsym.kernel.table import LAWS, Unknown, derivative, unfolded_subterms
+from hdsym.kernel.table import LAWS, Unknown, derivative, is_plainly_real, unfolded_subterms
 from hdsym.kernel.terms import (
     NEGATIVE,
     NIL,
@@ -113,13 +113,20 @@ def refute(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Refuted:
 
 def require_analytic(claim: Claim) -> None:
     """A function of a complex variable cannot be pieced together by signs."""
-    unreal = {x for x in claim.variables if not x.data.real}
     require(not claim.real or all(s.data.real for s in claim.symbols), "a symbol is not real")
-    for t in unfolded_subterms(claim.value) if unreal and any(g.order for g in claim.goals) else ():
+    for t in (
+        ()
+        if claim.real or not any(g.order for g in claim.goals)
+        else unfolded_subterms(claim.value)
+    ):
         ordered = t.op == "compare" and t.data not in (ZERO, NONZERO)
-        if (ordered or t.op in ("abs", "sign", "floor", "re")) and t.symbols & unreal:
+        if (ordered or t.op in ("abs", "sign", "floor", "re", "im")) and t.symbols & set(
+            claim.variables
+        ):
             name = "a branch on < or >" if ordered else t.op
-            raise Unknown(f'{name} has no complex derivative; did you mean domain="real"?')
+            require(
+                is_plainly_real(t), f'{name} has no complex derivative; did you mean domain="real"?'
+            )
 
 
 # Certificates
@@ -180,14 +187,13 @@ def check_leaf(claim: Claim, case: Case, leaf: Node, goals: Sequence[Goal]) -> N
     elif isinstance(leaf, Kink):
         order = min(goal.order for goal in goals)
         require(order > 0, "a value is claimed, and a kink is no excuse for that")
-        require(
-            kink(claim, values, leaf.direction, leaf.depth, order) == leaf.kind,
-            "there is no such kink",
-        )
+        kind = kink(claim, values, leaf.direction, leaf.depth, order)
+        require(kind != "" and kind == leaf.kind, "there is no such kink")
     elif isinstance(leaf, Pole):
         for goal in goals:
             _check_pole(claim, case, leaf, goal)
     elif isinstance(leaf, Equal):
+        require(leaf.side in (-1, 0, 1), "there is no such side")
         values(claim.value)
         rays = functools.cache(
             lambda *xs: Ray(values, dict.fromkeys(xs, lift(leaf.side)), leaf.depth)
@@ -197,7 +203,7 @@ def check_leaf(claim: Claim, case: Case, leaf: Node, goals: Sequence[Goal]) -> N
             truth = (
                 by_series(claim, goal, values, rays, leaf.side)
                 if leaf.side
-                else by_rules(claim, goal, values)
+                else by_rules(claim, goal, case.meaning)
             )
             left = (case.meaning(goal.strictly_real)(goal.formula) - truth) * case.form(leaf.factor)
             require(left.vanishes, "formula minus derivative does not reduce to 0")
@@ -208,7 +214,7 @@ def check_leaf(claim: Claim, case: Case, leaf: Node, goals: Sequence[Goal]) -> N
 def is_outside(claim: Claim, case: Case, by: str) -> bool:
     try:
         if by == "where":
-            return not case.form.holds(claim.where)
+            return not case.meaning(claim.real_where).holds(claim.where)
         case.meaning(claim.real)(claim.value)
     except Undefined:
         return True
@@ -227,11 +233,16 @@ def _check_pole(claim: Claim, case: Case, pole: Pole, goal: Goal) -> None:
     # One value of a parameter excuses only the division by zero that it causes itself.
     require(by <= set(claim.variables) or u in causes, "the case is not thin in the variables")
     if any(s.data.integer for s in by):
-        plain = all(t.op in ("number", "symbol", "add", "mul", "pow") for t in subterms(u))
-        require(plain and all(s.data.integer for s in u.symbols), "integers do not move smoothly")
+        rational = is_plainly_real(u) and all(
+            t.op in ("number", "symbol", "add", "mul", "pow") for t in subterms(u)
+        )
+        require(
+            rational and all(s.data.integer for s in u.symbols), "integers do not move smoothly"
+        )
     if u.op == "call" and not u.data.definition and case.form(u).constant() is not None:
-        *orders, u = u.args  # an analytic function takes each value only at isolated points
-        require(all(by.isdisjoint(n.symbols) for n in orders), "the order of a function moves")
+        moving = [a for a in u.args if not by.isdisjoint(a.symbols)]
+        require(len(moving) == 1, "just one argument must move")
+        (u,) = moving  # an analytic function takes each value only at isolated points
     else:
         require(case.form.is_zero(case.form(u)), "the witness of a pole is not 0")
     require(not case.form.is_zero(case.form(derivative(u, *pole.by))), "the case may not be thin")
@@ -270,11 +281,13 @@ def kink(claim: Claim, values: Form, direction: Mapping[Term, Term], depth: int,
     return ""
 
 
-def by_rules(claim: Claim, goal: Goal, values: Meaning[R]) -> R:
+def by_rules(claim: Claim, goal: Goal, meaning: Callable[[bool], Meaning[R]]) -> R:
     """What a goal's formula should be, where the value is smooth."""
-    smooth = not goal.order or values.is_smooth(claim.value, frozenset(claim.variables))
+    smooth = not goal.order or meaning(claim.real).is_smooth(
+        claim.value, frozenset(claim.variables)
+    )
     require(smooth, "the value may not be smooth")
-    return values(truth(claim, goal))
+    return meaning(goal.strictly_real)(truth(claim, goal))
 
 
 def truth(claim: Claim, goal: Goal) -> Term:
@@ -314,7 +327,7 @@ def _compare(
 
     def at(meaning: Callable[[bool], Meaning[Any]], goal: Goal) -> Refuted:
         values, plain = meaning(claim.real), meaning(False)
-        require(plain.holds(claim.where), "the point is outside `where`")
+        require(meaning(claim.real_where).holds(claim.where), "the point is outside `where`")
         values(claim.value)
         border = goal.order > 0 and not values.is_smooth(claim.value, frozenset(claim.variables))
         true = _on_border(claim, goal, point, tick) if border else truth(claim, goal)
@@ -432,6 +445,8 @@ def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
                 gaps = [a - b for a, b in zip(coefficients, wanted, strict=True)]
                 require(all(gap.vanishes for gap in gaps + others), "the value may have a kink")
                 require(claim.real or not ray.branched, "the value may have a branch point")
+        floors = [name for name in case.ring.names if name.kind == "floor" and name.term.symbols]
+        require(not floors, "the value may jump nearby")
 
     def slope(case: Case) -> Term:
         values = pinned(case, point).meaning(claim.real)

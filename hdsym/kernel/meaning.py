@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
 from hdsym.kernel.table import Function, Unknown, absolute, floor, im, re, sqrt, unfolded
-from hdsym.kernel.terms import NIL, NONZERO, ONE, ZERO, Term
+from hdsym.kernel.terms import IMAGINARY, NIL, NONZERO, ONE, ZERO, Term
 
 N = TypeVar("N", bound=Any)
 R = TypeVar("R")
@@ -128,6 +128,8 @@ class Meaning(ABC, Generic[N]):
         if t.op == "re":
             return self.real_part(args[0])
         (u,) = t.args
+        if t.op == "im":
+            return self(NIL if self.is_real(args[0]) else re(-IMAGINARY * u))
         if self.is_real(args[0]):
             side = self.sign(self.examined(u))
             return self(side * u if t.op == "abs" else side + NIL)
@@ -162,6 +164,8 @@ class Meaning(ABC, Generic[N]):
             raise Undefined(t)
         if self.real and not real:
             raise Unreal(t)
+        if f.real_only and not real:
+            raise Unknown(f"{f.name} is known only where it is real")
         return self.apply(f, args, real)
 
     def holds(self, c: Term) -> bool:
@@ -190,7 +194,10 @@ class Meaning(ABC, Generic[N]):
         return True
 
     def is_smooth(self, t: Term, variables: frozenset[Term]) -> bool:
-        """Whether `t`, which has a value, takes the same analytic branches at all points nearby."""
+        """Whether `t`, which has a value, takes the same analytic branches at all points nearby.
+
+        Whatever is under abs, sign, floor or < must be real nearby too.
+        """
         if variables.isdisjoint(t.symbols):
             return True
         if (t, variables) not in self._smooth:
@@ -221,8 +228,6 @@ class Meaning(ABC, Generic[N]):
             if self.real and self.sign(self(base)) < 0:  # real only while the exponent stays whole
                 return smooth(exponent) and smooth(floor(exponent))
             return not self.is_zero(self(base))
-        if t.op in ("abs", "sign", "floor", "re"):
-            if t.op == "re" or not self.is_real(self(t.args[0])):
-                raise Unknown(f"{t.op} of a complex number has no complex derivative")
+        if t.op in ("abs", "sign", "floor"):
             return not self.is_zero(self(t.args[0] - t if t.op == "floor" else t.args[0]))
         return True

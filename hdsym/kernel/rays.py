@@ -93,7 +93,7 @@ class Ray(Meaning[Series]):
         self.form, self.direction, self.depth, self.guesses = form, direction, depth, guesses
         self.guessed: list[Series] = []
         self.branched = False
-        """A root or a logarithm was taken of something that tends to 0 or ∞."""
+        """The point may be a branch point or an essential singularity."""
 
     def evaluate(self, t: Term) -> Series:
         still = t.symbols.isdisjoint(self.direction)
@@ -206,7 +206,7 @@ class Ray(Meaning[Series]):
         binomial = self._taylor(
             lambda k: math.prod(((e - j) / (j + 1) for j in range(k)), start=e**0), h
         )
-        result = Series({(shift, 0): self.form(c.term**e.term)}) * binomial
+        result = Series({(shift, 0): self.form.case.total(c.term**e.term)}) * binomial
         return (
             result
             if change.vanishes
@@ -219,6 +219,7 @@ class Ray(Meaning[Series]):
             return self._log(x)
         if f in (table.exp, table.atan) and x.terms and x.lowest < 0:
             (e, _), c, _ = self._leading(x)
+            self.branched = True
             if e < 0 and c.is_real and f is table.atan:
                 inverse = self.apply(f, [self.power(x, self(-ONE))], real)
                 return self(self.form.sign(c) * table.pi / 2) - inverse

@@ -369,11 +369,10 @@ class Algebra(SignedRing):
         x = args[-1]
         if f is table.atan and not x.is_real:
             self.used.add("complex atan")
-            return self.evaluate(
-                IMAGINARY
-                / 2
-                * (table.log(1 - IMAGINARY * x.term) - table.log(1 + IMAGINARY * x.term))
-            )
+            sides = 1 - self.i * x, 1 + self.i * x
+            for factor in sides:
+                self.record(factor, NONZERO)  # since their product is, where atan is defined
+            return self.i / 2 * (self.log(sides[0]) - self.log(sides[1]))
         for side in (1, -1) if f is table.erf else ():
             if (inner := self._single(side * x)) and inner.kind is table.erfinv:
                 self.used.add("odd")

@@ -16,7 +16,6 @@ from flint import arb
 
 from hdsym.kernel.terms import (
     FALSE,
-    IMAGINARY,
     NIL,
     ONE,
     POSITIVE,
@@ -58,6 +57,8 @@ class Function:
     defined: Formula = _always
     real: Formula = _always
     """Where real arguments give a real value."""
+    real_only: bool = False
+    """Nothing is known of its other values."""
     smooth: Formula = _always
     between: tuple[float | Fraction, float | Fraction] = (-math.inf, math.inf)
     """Real values lie strictly between these."""
@@ -89,7 +90,9 @@ def _defined(name: str, definition: Formula, ball: Any = None) -> Function:
     return TABLE[name]
 
 
-absolute, sign, floor, re = (functools.partial(make, op) for op in ("abs", "sign", "floor", "re"))
+absolute, sign, floor, re, im = (
+    functools.partial(make, op) for op in "abs sign floor re im".split()
+)
 
 
 def sqrt(x: Operand) -> Term:
@@ -138,7 +141,9 @@ erfi = _axiom("erfi", lambda x: 2 / sqrt(pi) * exp(x**2), odd=True, **_THROUGH_0
 erfinv: Function = _axiom(
     "erfinv",
     lambda x: sqrt(pi) / 2 * exp(erfinv(x) ** 2),
-    defined=lambda x: (x > -1) & (x < 1),
+    defined=lambda x: unequal(x**2, 1),
+    real=lambda x: (x > -1) & (x < 1),
+    real_only=True,
     odd=True,
     **_THROUGH_0,
 )
@@ -225,7 +230,6 @@ _defined("ceiling", lambda x: -floor(-x))
 _defined("frac", lambda x: x - floor(x))
 _defined("mod", lambda x, y: x - y * floor(x / y))
 conjugate: Function = _defined("conjugate", _conjugate)
-im = _defined("im", lambda z: re(-IMAGINARY * z))
 _defined("arg", lambda z: atan2(im(z), re(z)))
 
 
@@ -243,6 +247,19 @@ def unfolded_subterms(*terms: Term) -> Iterator[Term]:
             seen.add(t)
             todo += [*t.args, unfolded(t)] if t.op == "call" and t.data.definition else t.args
             yield t
+
+
+def is_plainly_real(t: Term) -> bool:
+    """Whether a term is real wherever it has a value, as its form shows."""
+
+    def keeps_real(u: Term) -> bool:
+        if u.op == "call":
+            return bool(u.data.definition or u.data.real is _always)
+        if u.op == "pow":
+            return u.args[1].op == "number" and u.args[1].data.denominator == 1
+        return bool(u.data.real) if u.op == "symbol" else u.op != "i"
+
+    return all(map(keeps_real, unfolded_subterms(t)))
 
 
 def _sum(terms: list[Term]) -> Term:
@@ -264,6 +281,8 @@ def _derivative(t: Term, x: Term) -> Term:
         return where(t.args[0], _derivative(t.args[1], x), _derivative(t.args[2], x))
     if t.op == "call" and t.data.definition:
         return _derivative(unfolded(t), x)
+    if t.op in ("re", "im") and x.data.real:
+        return make(t.op, _derivative(t.args[0], x))
     if t.op == "add":
         return _sum([_derivative(a, x) for a in t.args])
     slopes = (functools.partial(_partial, t, k) for k in range(len(t.args)))

@@ -24,7 +24,7 @@ class Symbol(NamedTuple):
 class Term:
     """A formula or a condition. Equal terms are one object, so `==` is identity: see `equal`.
 
-    Formulas: number, i, undefined, symbol, add, mul, pow, abs, sign, floor, re, where
+    Formulas: number, i, undefined, symbol, add, mul, pow, abs, sign, floor, re, im, where
     and call. Conditions: compare, defined, and, or, not.
     """
 

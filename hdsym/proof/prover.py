@@ -292,7 +292,7 @@ class Prover:
                 return formula
             self._note_unreal(goal)
             return _equal(
-                self.case, formula - checker.by_rules(self.claim, goal, self.values), 0, 0
+                self.case, formula - checker.by_rules(self.claim, goal, self.case.meaning), 0, 0
             )
         except Unknown as reason:
             return _as_step(reason)

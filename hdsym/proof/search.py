@@ -67,7 +67,7 @@ class Search:
             with precision(bits):
                 balls = in_balls(point)
                 meanings = {real: Balls(balls, real) for real in (False, True)}
-                if not meanings[False].holds(claim.where) or not self.admits(point):
+                if not meanings[claim.real_where].holds(claim.where) or not self.admits(point):
                     return None
                 meanings[claim.real](claim.value)
                 return [k for k in self.open if not self._agrees(claim.goals[k], meanings)]
@@ -78,7 +78,7 @@ class Search:
 
     def _agrees(self, goal: Goal, meanings: dict[bool, Balls]) -> bool:
         try:
-            truth = checker.by_rules(self.claim, goal, meanings[self.claim.real])
+            truth = checker.by_rules(self.claim, goal, meanings.__getitem__)
             left = meanings[goal.strictly_real](goal.formula) - truth
         except (Unknown, Undefined):
             return False

@@ -15,7 +15,7 @@ from sympy.core.function import ArgumentIndexError
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from hdsym.kernel import table
-from hdsym.kernel.table import TABLE, Function, Unknown, derivative
+from hdsym.kernel.table import TABLE, Function, Unknown, derivative, unfolded_subterms
 from hdsym.kernel.terms import (
     FALSE,
     IMAGINARY,
@@ -26,6 +26,7 @@ from hdsym.kernel.terms import (
     make,
     number,
     replace,
+    subterms,
     symbol,
     unequal,
     where,
@@ -48,6 +49,7 @@ _CLASSES: dict[Any, Any] = {
     "sign": sp.sign,
     "floor": sp.floor,
     "re": sp.re,
+    "im": sp.im,
 }
 _FUNCTIONS = {kind: f for f, kind in _CLASSES.items()}
 _CONSTANTS = {
@@ -127,7 +129,7 @@ class Expressions:
         if isinstance(x, sp.Float):
             double = float(x)
             if x._prec > 60 or not math.isfinite(double) or double == 0 != x:  # more than a float
-                return self.floats.readings.setdefault(str(x), number(Fraction(str(x))))
+                return self.floats.read_precise(x)
             x = float(str(x)) if x._prec < 53 else double
         if isinstance(x, float | np.floating):
             if not math.isfinite(x):
@@ -177,6 +179,8 @@ class Expressions:
         if e.is_Atom:
             if e.is_NumberSymbol and e not in _CONSTANTS:
                 return function_of(e.func, 0)()
+            if e not in _CONSTANTS and e is not sp.zoo:
+                raise Unreadable(f"{e} cannot be read as a number: put a symbol in its place")
             return _CONSTANTS.get(e, UNDEFINED)
         if isinstance(e, sp.Piecewise):
             result = UNDEFINED
@@ -220,6 +224,13 @@ class Expressions:
             if not count.is_Integer:
                 raise Unreadable("a derivative of symbolic order cannot be read")
             place, by = symbol("\0"), self.read(x)
+            switches = (
+                t for t in unfolded_subterms(inner) if t.op in ("where", "abs", "sign", "floor")
+            )
+            if any(by in subterms(t) for t in switches):
+                raise Unreadable(
+                    "an unevaluated Derivative of a function with branches cannot be read"
+                )
             try:
                 inner = replace(
                     derivative(replace(inner, {by: place}), *[place] * count), {place: by}

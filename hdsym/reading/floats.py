@@ -168,6 +168,13 @@ class Floats:
             self.long |= set() if is_plain(x) else {t}
         return t
 
+    def read_precise(self, x: Expr) -> Term:
+        """A SymPy Float with more digits, or a wider range, than float64 has."""
+        t = self.readings[str(x)] = self.as_term(sp.Rational(str(x)))
+        self.margins[t] = abs(t.data) * 2**12 / 2**x._prec
+        self.long.add(t)
+        return t
+
     def settle(self, terms: Iterable[Term]) -> dict[Term, Term]:
         """Better readings for the floats that have no name, from the other constants of a claim."""
         found = [t for t in subterms(*terms) if not t.symbols]

@@ -139,7 +139,12 @@ class _Walk:
             ]
         if isinstance(leaf, Pole):
             slope = words.brief(
-                derivative(leaf.zero.args[-1] if leaf.zero.op == "call" else leaf.zero, *leaf.by)
+                derivative(
+                    next((a for a in leaf.zero.args if leaf.by[0] in a.symbols), leaf.zero)
+                    if leaf.zero.op == "call" and not leaf.zero.data.definition
+                    else leaf.zero,
+                    *leaf.by,
+                )
             )
             return [
                 (

@@ -17,9 +17,8 @@ from hdsym.proof.points import Values
 from hdsym.proof.prover import Gap
 from hdsym.proof.search import Limits
 from hdsym.reading import first_line
-from hdsym.verification import explain, summary
+from hdsym.verification import doubts, explain, summary
 from hdsym.verification.diagnosis import Diagnosis
-from hdsym.verification.margins import is_beyond_margins
 from hdsym.verification.net import Net, points_of
 from hdsym.verification.problem import Problem
 from hdsym.verification.verdict import Verdict
@@ -34,7 +33,7 @@ def judge(problem: Problem, value: Term, goals: Sequence[Goal], where: Term = TR
     blank = Verdict("undecided", "a formula", problem.domain)
     try:
         claim = problem.claim(value, goals, where)
-        counts = functools.partial(is_beyond_margins, floats=problem.expressions.floats)
+        counts = functools.partial(doubts.counts, floats=problem.expressions.floats)
         found = decide(claim, problem.clock, limits=Limits(problem.expressions.admits, counts))
         words, late = Wording(problem, claim), Clock(problem.clock.left + _OVERTIME)
         with (
@@ -141,9 +140,7 @@ def _undecided(blank: Verdict, words: Wording, found: Findings) -> Verdict:
 
     leftover = list(dict.fromkeys([*found.obstacles, *map(text, found.gaps[:6])]))
     if found.discounted:
-        leftover.insert(
-            0, "the formulas differ, but by no more than the rounding of their floats can explain"
-        )
+        leftover.insert(0, "the formulas differ, but by the formulas differ")
     count = len(found.agreeing)
     evidence = (
         f"the formulas agree with the derivatives at {count} "

@@ -98,7 +98,7 @@ class Net:
 
     def _in_where(self, point: Floats) -> bool:
         with contextlib.suppress(Unknown, Undefined), precision(128):
-            return Rounding(point, False, 53).holds(self.claim.where)
+            return Rounding(point, self.claim.real_where, 53).holds(self.claim.where)
         return False
 
     def _expected(self, program: Program, point: Floats) -> list[Any]:
@@ -165,7 +165,7 @@ class Net:
             with contextlib.suppress(Unknown, Undefined):
                 at = Rounding(point, self.claim.real, self.bits)
                 at(self.claim.value)
-                return acb(by_rules(self.claim, goal, at))
+                return acb(by_rules(self.claim, goal, {False: at, True: at}.__getitem__))
         return None
 
     def _is_isolated(self, program: Program, point: Floats) -> bool:

@@ -43,4 +43,5 @@ def told_apart(claimed: Ball | None, true: Ball) -> tuple[str, str]:
             a, b = (_text(acb(x), digits) for x in (claimed, true))
             if a != b:
                 return _text(claimed, digits), _text(true, digits)
-        return f"{_text(true, 6)} + {_text(claimed - true, 6)}".replace("+ -", "- "), _text(true, 6)
+        gap = _text(claimed - true, 6) if is_nonzero(claimed - true) else "a tiny amount"
+        return f"{_text(true, 6)} + {gap}".replace("+ -", "- "), _text(true, 6)

@@ -26,7 +26,7 @@ from hdsym.kernel.certificate import (
     Point,
     Pole,
 )
-from hdsym.kernel.table import Unknown, absolute, log, sign, sqrt
+from hdsym.kernel.table import Unknown, absolute, floor, log, sign, sqrt
 from hdsym.kernel.terms import IMAGINARY, NIL, ONE, POSITIVE, equal, symbol, where
 from hdsym.proof.clock import Clock
 from hdsym.proof.decide import decide
@@ -103,7 +103,7 @@ def damaged(node):
             Pole(NIL, (x,)),
             Kink({x: ONE}, 2, "corner"),
         )
-        yield dataclasses.replace(node, factor=NIL)
+        yield from (Kink({x: ONE}, 2, ""), Equal(2, 3), dataclasses.replace(node, factor=NIL))
         yield from [Equal(node.side, node.depth)] * (node.factor is not ONE)
         yield from [Equal()] * bool(node.side)
 
@@ -202,6 +202,7 @@ def test_a_proof_needs_an_example():
         (claim_of(x * x, 2 * x * x / x), {x: 0}),  # a pole
         (claim_of(x * x, 2 * x * y / y), {x: 1, y: 0}),
         (claim_of(x * x, x), {x: IMAGINARY}),
+        (claim_of(x + floor(y), NIL, (x, y)), {x: 1, y: 1}),
         (
             claim_of(x * symbol("n", integer=True), NIL),
             {x: 1, symbol("n", integer=True): Fraction(1, 2)},

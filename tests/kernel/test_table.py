@@ -29,7 +29,7 @@ ON_THE_LINE = {
     "frac": mp.frac,
     "mod": lambda x, y: x % y,
 }
-NOT_ANALYTIC = {"conjugate": mp.conj, "im": mp.im, "arg": mp.arg}
+NOT_ANALYTIC = {"conjugate": mp.conj, "arg": mp.arg}
 REFERENCE = {name: getattr(mp, name, None) for name in TABLE} | ON_THE_LINE | NOT_ANALYTIC
 REFERENCE["polygamma"] = mp.psi
 
@@ -77,7 +77,7 @@ def test_value_and_derivative(name):
         call, f = TABLE[name](*first, z), reference(name, first)
         if mp.isnan(value := f(number_of(point))):
             with pytest.raises(Undefined):
-                at(point)(call)
+                at(point, real=True)(call)
             continue
         assert mp.almosteq(as_mpmath(at(point)(call)), value, 1e-40), point
         if name not in NOT_ANALYTIC:

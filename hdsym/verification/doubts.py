@@ -1,7 +1,8 @@
-"""A float is only near what was meant, so an error within its margin refutes nothing."""
+"""Reasons to drop a counterexample that the kernel has accepted. They lie outside its terms."""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Collection
 
 from flint import acb, arb
@@ -43,8 +44,44 @@ def _stands(found: Refuted, floats: Floats, loose: Collection[Term], slack: floa
         return bool(abs(claimed - true) > slack * (abs(true) + 1e-3))
 
 
-def is_beyond_margins(found: Refuted, floats: Floats) -> bool:
-    """On a branch's border, short floats such as a threshold of 0.5 are taken as exact."""
+def counts(found: Refuted, floats: Floats) -> bool:
+    return _is_beyond_margins(found, floats) and _is_attained(found)
+
+
+def _is_attained(found: Refuted) -> bool:
+    """Whether the value is continuous where the kernel just takes it to be.
+
+    Over ℂ, that is from one side of a cut. A function from outside the table must have both sides.
+    """
+    claim = found.claim
+    foreign = any(t.op == "call" and t.data.assumption for t in subterms(claim.value))
+    if not found.goal.order or found.on_border or claim.real and not foreign:
+        return True
+
+    def is_near(direction: complex) -> bool:
+        with contextlib.suppress(Unknown, Undefined), precision(1024):
+            here = in_balls(found.point.values)
+            steps = {x: direction.real if x.data.real else acb(direction) for x in claim.variables}
+            there = here | {
+                x: here[x] + step * (k + 1) * arb(2) ** -200
+                for k, (x, step) in enumerate(steps.items())
+            }
+            a, b = (acb(Balls(point, claim.real)(claim.value)) for point in (here, there))
+            return not abs(a - b) > (1 + abs(a)) * 2.0**-60
+        return False
+
+    return (
+        all(map(is_near, (1, -1)))
+        if claim.real
+        else any(map(is_near, (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j)))
+    )
+
+
+def _is_beyond_margins(found: Refuted, floats: Floats) -> bool:
+    """A float is only near what was meant, so an error within its margin refutes nothing.
+
+    On a branch's border, short floats such as a threshold of 0.5 are taken as exact.
+    """
     present = [t for t in subterms(*found.claim.terms) if t in floats.margins]
     long = [t for t in present if t in floats.long]
     if not present:
