@@ -140,7 +140,7 @@ def _undecided(blank: Verdict, words: Wording, found: Findings) -> Verdict:
 
     leftover = list(dict.fromkeys([*found.obstacles, *map(text, found.gaps[:6])]))
     if found.discounted:
-        leftover.insert(0, "the formulas differ, but by the formulas differ")
+        leftover.insert(0, "the formulas differ only within the rounding of floats, or at a jump")
     count = len(found.agreeing)
     evidence = (
         f"the formulas agree with the derivatives at {count} "
