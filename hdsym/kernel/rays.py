@@ -25,6 +25,11 @@ _MOST_TERMS, _FLAT = 12, 50
 _PLACE = make("symbol", data=None)
 
 
+class TooShort(Unknown):
+    def __init__(self) -> None:
+        super().__init__("a series is too short")
+
+
 class Series:
     """A sum of terms, and a rest that is O(ε^(order + δ)) for some δ > 0.
 
@@ -106,7 +111,7 @@ class Ray(Meaning[Series]):
         """The coefficients of 1, ε, … ε^order, and those of any other terms that are as large."""
         x, whole = self(t), [(k, 0) for k in range(order + 1)]
         if x.order < order:
-            raise Unknown("a series is too short")
+            raise TooShort
         others = [c for s, c in x.terms.items() if s[0] <= order and s not in whole]
         return [x.terms.get(s, self.form(NIL)) for s in whole], others
 
@@ -115,7 +120,7 @@ class Ray(Meaning[Series]):
         for scale, c in x.terms.items():
             if not self.form.is_zero(c):
                 return scale, c, Series({s: d for s, d in x.terms.items() if s > scale}, x.order)
-        raise Unknown("a series is too short")
+        raise TooShort
 
     def _limit(self, x: Series) -> tuple[Ratio, Series]:
         """The limit for ε → 0, and the rest."""
@@ -152,7 +157,7 @@ class Ray(Meaning[Series]):
         try:
             if sign := next(filter(None, map(self.form.sign, x.terms.values())), 0):
                 return sign
-            raise Unknown("a series is too short")
+            raise TooShort
         except Unknown:
             if self.guesses is None:
                 raise

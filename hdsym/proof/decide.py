@@ -88,7 +88,7 @@ def _work(claim: Claim, search: Search, found: Findings, sampling: bool, most_ca
         with step(part) as prover.clock:
             certificate = prover.run()
         found.gaps, found.regions, found.unreal = prover.gaps, prover.regions, list(prover.unreal)
-        return None if prover.gaps or search.refuted else certificate
+        return certificate
 
     certificate = None
     if sampling:
@@ -98,7 +98,7 @@ def _work(claim: Claim, search: Search, found: Findings, sampling: bool, most_ca
     if not sampling or found.gaps and not search.refuted:
         first = found.gaps
         certificate = attempt(Prover(claim, clock, None, most_cases), 0.5)
-        found.gaps = found.gaps + first * (certificate is None)
+        found.gaps = first * (certificate is None) + found.gaps
     if certificate:
         with step(0.9) as budget:
             _conclude(claim, certificate, search, found, budget)
@@ -158,6 +158,5 @@ def _emptiness(claim: Claim, clock: Clock) -> EmptyDomain | None:
     absurd = dataclasses.replace(
         claim, goals=(Goal("", ONE, ((NIL, claim.variables[:1] * order),)),)
     )
-    prover = Prover(absurd, clock)
-    certificate = prover.run()
-    return None if prover.gaps else checker.prove_empty(absurd, certificate, clock.tick)
+    certificate = Prover(absurd, clock).run()
+    return checker.prove_empty(absurd, certificate, clock.tick) if certificate else None

@@ -92,7 +92,7 @@ class Remedies:
             found += [n for a in name.args for n in a.names() if n not in found]
         return [name for name in dict.fromkeys(found) if name.real]
 
-    def law(self, tried: frozenset[object]) -> Law | None:
+    def law(self, tried: frozenset[Law]) -> Law | None:
         """The first law that says something new. Those that lack a sign suggest splits."""
         for law in self._laws():
             if law not in tried:
