@@ -26,7 +26,7 @@ from hdsym.kernel.checker import Proved, Refuted
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.rays import Ray
 from hdsym.kernel.rewrites import REWRITES
-from hdsym.kernel.table import LAWS, Unknown, derivative
+from hdsym.kernel.table import LAWS, Unknown
 from hdsym.kernel.terms import ONE, Signs, Term
 from hdsym.verification import summary
 from hdsym.verification.verdict import Mistake
@@ -138,21 +138,8 @@ class _Walk:
                 )
             ]
         if isinstance(leaf, Pole):
-            slope = words.brief(
-                derivative(
-                    next((a for a in leaf.zero.args if leaf.by[0] in a.symbols), leaf.zero)
-                    if leaf.zero.op == "call" and not leaf.zero.data.definition
-                    else leaf.zero,
-                    *leaf.by,
-                )
-            )
             return [
-                (
-                    "the formula has no value. The claim leaves this out, since the set is "
-                    "thin: it is fixed by an equation that has the derivative "
-                ),
-                slope,
-                " ≠ 0",
+                "the formula has no value. These points are a thin set, which the claim leaves out"
             ]
         if isinstance(leaf, Kink):
             along = listed(words.shown(x) for x in leaf.direction)
