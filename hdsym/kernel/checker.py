@@ -240,11 +240,14 @@ def _check_pole(claim: Claim, case: Case, pole: Pole, goal: Goal) -> None:
             rational and all(s.data.integer for s in u.symbols), "integers do not move smoothly"
         )
     if u.op == "call" and not u.data.definition and case.form(u).constant() is not None:
-        moving = [a for a in u.args if not by.isdisjoint(a.symbols)]
-        require(len(moving) == 1, "just one argument must move")
-        (u,) = moving  # an analytic function takes each value only at isolated points
+        moving = [k for k, a in enumerate(u.args) if not by.isdisjoint(a.symbols)]
+        k = u.data.varies_in
+        require(k is not None and moving == [k % len(u.args)], "the function may be constant")
+        u = u.args[k]  # an analytic function takes each value only at isolated points
     else:
         require(case.form.is_zero(case.form(u)), "the witness of a pole is not 0")
+    for t in (t for t in unfolded_subterms(u) if t.op in ("abs", "sign")):
+        require(case.form(t.args[0]).is_real, "the witness of a pole has no derivative")
     require(not case.form.is_zero(case.form(derivative(u, *pole.by))), "the case may not be thin")
 
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
+from hdsym.kernel import table
 from hdsym.kernel.table import Function, Unknown, absolute, floor, im, re, sqrt, unfolded
 from hdsym.kernel.terms import IMAGINARY, NIL, NONZERO, ONE, ZERO, Term
 
@@ -40,6 +41,17 @@ def _each(function: Callable[[Term], R], terms: Iterable[Term], stop: bool | Non
     if problems:
         raise next((p for p in problems if isinstance(p, Unknown)), problems[0])
     return results
+
+
+@contextlib.contextmanager
+def _finite(needed: bool) -> Iterator[None]:
+    """∞ is no value, but a function of it may have one, as exp(-∞) has."""
+    try:
+        yield
+    except Undefined as reason:
+        if needed and any(t.op == "undefined" and t.data for t in reason.args):
+            raise Unknown("a function is applied to ∞") from None
+        raise
 
 
 def gap(comparison: Term) -> Term:
@@ -113,7 +125,8 @@ class Meaning(ABC, Generic[N]):
             return self.leaf(t)
         if t.op == "where":
             return self(t.args[1] if self.holds(t.args[0]) else t.args[2])
-        args = _each(self, t.args, None)
+        with _finite(t.op not in ("add", "mul")):
+            args = _each(self, t.args, None)
         if t.op in ("add", "mul"):
             total: N = args[0]
             for x in args[1:]:
@@ -171,7 +184,8 @@ class Meaning(ABC, Generic[N]):
     def holds(self, c: Term) -> bool:
         """The truth of a condition. One false part settles `and`, and one true part `or`."""
         if c.op == "compare":
-            x = self.examined(gap(c))
+            with _finite(True):
+                x = self.examined(gap(c))
             return (
                 int(not self.is_zero(x)) if c.data in (ZERO, NONZERO) else self.sign(x)
             ) in c.data
@@ -201,7 +215,10 @@ class Meaning(ABC, Generic[N]):
         if variables.isdisjoint(t.symbols):
             return True
         if (t, variables) not in self._smooth:
-            self._smooth[t, variables] = self._stays(t, lambda a: self.is_smooth(a, variables))
+            stays = self._stays(t, lambda a: self.is_smooth(a, variables))
+            if stays and not self.real and (u := table.under_a_cut(t, variables)) is not None:
+                stays = self.holds(table.off_the_cut(t, u))
+            self._smooth[t, variables] = stays
         return self._smooth[t, variables]
 
     def _stays(self, t: Term, smooth: Callable[[Term], bool]) -> bool:

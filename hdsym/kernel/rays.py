@@ -101,8 +101,13 @@ class Ray(Meaning[Series]):
         """The point may be a branch point or an essential singularity."""
 
     def evaluate(self, t: Term) -> Series:
-        still = t.symbols.isdisjoint(self.direction)
-        return _constant(self.form(t)) if still else super().evaluate(t)
+        if t.symbols.isdisjoint(self.direction):
+            return _constant(self.form(t))
+        u = None if self.real else table.under_a_cut(t, self.direction)
+        if u is not None and not self.is_real(self(u)):
+            if not self.form.holds(table.off_the_cut(t, self._leading(self(u))[1].term)):
+                raise Unknown("the ray may cross a branch cut")
+        return super().evaluate(t)
 
     def leaf(self, t: Term) -> Series:
         return Series({(0, 0): self.form(t), (1, 0): self.form(self.direction[t])})

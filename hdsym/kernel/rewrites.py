@@ -130,9 +130,9 @@ class Algebra(SignedRing):
             return self.pi
         if args and (q := args[-1].constant()) in f.values:
             return self.evaluate(lift(f.values[q]()))
-        if (found := self.find(f, *args)) is None and (
-            found := self._related(f, args, real)
-        ) is None:
+        settled = f is table.rgamma and q is not None  # then an older name would hide its value
+        found = None if settled else self.find(f, *args)
+        if found is None and (found := self._related(f, args, real)) is None:
             span = Interval((f.between[0], 1), (f.between[1], -1))
             return self.atom(f, tuple(args), lambda: f(*(a.term for a in args)), real, span=span)
         return found
@@ -366,6 +366,8 @@ class Algebra(SignedRing):
     # Symmetries and recurrences
 
     def _related(self, f: Function, args: list[Ratio], real: bool) -> Ratio | None:
+        if not args:
+            return None
         x = args[-1]
         if f is table.atan and not x.is_real:
             self.used.add("complex atan")

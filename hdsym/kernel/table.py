@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -16,6 +16,7 @@ from flint import arb
 
 from hdsym.kernel.terms import (
     FALSE,
+    IMAGINARY,
     NIL,
     ONE,
     POSITIVE,
@@ -63,6 +64,8 @@ class Function:
     between: tuple[float | Fraction, float | Fraction] = (-math.inf, math.inf)
     """Real values lie strictly between these."""
     values: Mapping[Fraction | int | None, Callable[[], Operand]] = field(default_factory=dict)
+    varies_in: int | None = -1
+    """An argument in which it is never constant, whatever the others are."""
     odd: bool = False
     increasing: bool = False
     assumption: str = ""
@@ -213,7 +216,7 @@ _defined("acsc", lambda x: asin(1 / x))
 asinh = _defined("asinh", lambda x: log(x + sqrt(x**2 + 1)))
 acosh = _defined("acosh", lambda x: log(x + sqrt(x - 1) * sqrt(x + 1)))
 atanh = _defined("atanh", lambda x: (log(1 + x) - log(1 - x)) / 2)
-_defined("acoth", lambda x: atanh(1 / x))
+_defined("acoth", lambda x: where(equal(x, 0), IMAGINARY * pi / 2, atanh(1 / x)))
 _defined("asech", lambda x: acosh(1 / x))
 _defined("acsch", lambda x: asinh(1 / x))
 atan2 = _defined("atan2", _atan2)
@@ -260,6 +263,26 @@ def is_plainly_real(t: Term) -> bool:
         return bool(u.data.real) if u.op == "symbol" else u.op != "i"
 
     return all(map(keeps_real, unfolded_subterms(t)))
+
+
+def under_a_cut(t: Term, moving: Collection[Term]) -> Term | None:
+    """The argument of `t`, if a real variable may carry it across a branch cut."""
+    if t.op == "pow":
+        u, exponent = t.args
+        has_cut = exponent.op != "number" or exponent.data.denominator > 1
+    elif t.op == "call" and t.args and not t.data.definition:
+        u, has_cut = t.args[-1], t.data.real is not _always or t.data is atan
+    else:
+        return None
+    moves = any(x.data.real and x in u.symbols for x in moving)
+    return u if has_cut and moves and not is_plainly_real(u) else None
+
+
+def off_the_cut(t: Term, u: Term) -> Term:
+    """That `u`, as the argument of `t`, is not on the cut. All cuts but atan's are real."""
+    if t.data is atan:
+        return unequal(re(u), 0) | (im(u) ** 2 < 1)
+    return unequal(im(u), 0) | (re(u) > 0 if t.op == "pow" else t.data.real(*t.args[:-1], re(u)))
 
 
 def _sum(terms: list[Term]) -> Term:

@@ -157,16 +157,19 @@ def is_finite(t: Term) -> Term:
 
 def part_of(name: str, z: Term) -> Term:
     """re, im or abs in real terms, where all symbols are real."""
-    if IMAGINARY not in subterms(z):
-        return NIL * z if name == "im" else z if name == "re" else table.absolute(z)
+    if name == "abs" and IMAGINARY not in subterms(z):
+        return table.absolute(z)
     a, b = _components(z)
     return a if name == "re" else b if name == "im" else table.sqrt(a**2 + b**2)
 
 
 @functools.lru_cache(maxsize=1 << 12)
 def _components(z: Term) -> tuple[Term, Term]:
-    if z is IMAGINARY or IMAGINARY not in subterms(z):
-        return (NIL, number(1)) if z is IMAGINARY else (z, NIL)
+    if z is IMAGINARY:
+        return NIL, number(1)
+    if IMAGINARY not in subterms(z):  # which is still complex, if it is like asin(2)
+        plain = is_total(z) or table.is_plainly_real(z)
+        return (z, NIL if is_total(z) else NIL * z) if plain else (table.re(z), table.im(z))
     if z.op == "where":
         (a, b), (c, d) = map(_components, z.args[1:])
         return where(z.args[0], a, c), where(z.args[0], b, d)

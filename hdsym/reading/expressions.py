@@ -32,7 +32,15 @@ from hdsym.kernel.terms import (
     where,
 )  # fmt: skip
 from hdsym.reading import Unreadable, floats, foreign
-from hdsym.reading.building import INFINITY, RELATIONS, extreme, folded, part_of, relation
+from hdsym.reading.building import (
+    INFINITY,
+    RELATIONS,
+    extreme,
+    folded,
+    is_number,
+    part_of,
+    relation,
+)
 from hdsym.reading.floats import Expr
 from hdsym.reading.tidy import piecewise, tidied
 
@@ -127,6 +135,8 @@ class Expressions:
             real, imaginary = self.number(x.real), self.number(x.imag) * IMAGINARY
             return real if x.imag == 0 else imaginary if x.real == 0 else real + imaginary
         if isinstance(x, sp.Float):
+            if x and not -20_000 < x.num.exp + x.num.bc < 20_000:
+                raise Unreadable(f"the float {x} is too far from 1 to be read exactly")
             double = float(x)
             if x._prec > 60 or not math.isfinite(double) or double == 0 != x:  # more than a float
                 return self.floats.read_precise(x)
@@ -223,7 +233,8 @@ class Expressions:
         for x, count in e.variable_count:  # x may be a call, as in d f(g(t)) / d g(t)
             if not count.is_Integer:
                 raise Unreadable("a derivative of symbolic order cannot be read")
-            place, by = symbol("\0"), self.read(x)
+            by = self.read(x)
+            place = symbol("\0", self.real or table.is_plainly_real(by))
             switches = (
                 t for t in unfolded_subterms(inner) if t.op in ("where", "abs", "sign", "floor")
             )
@@ -237,6 +248,10 @@ class Expressions:
                 )
             except Unknown as reason:
                 raise Unreadable(str(reason)) from None
+        # At the zero of a root, the rules divide by 0, though the derivative may exist.
+        powers = (t.args for t in unfolded_subterms(self.read(e.expr)) if t.op == "pow")
+        if any(u.symbols and (k.op != "number" or k.data.denominator > 1) for u, k in powers):
+            return where(is_number(inner, on_purpose=True), inner, UNDEFINED)
         return inner
 
     def has_shown(self, t: Term) -> bool:
@@ -348,6 +363,7 @@ def function_of(kind: Any, count: int) -> Function:
         (foreign.SLOPES[kind],) if kind in foreign.SLOPES else tuple(slopes),
         foreign.BALLS.get(kind),
         real=foreign.REAL.get(kind, lambda *args: TRUE),
+        varies_in=0 if count == 1 else foreign.VARIES_IN.get(kind),
         assumption=assumption if count else f"{name} is a real constant",
     )
     SOURCES[f] = kind

@@ -18,12 +18,17 @@ def _last_first(name: str) -> Callable[..., Ball]:
 
 
 def _lambertw(x: Ball, branch: Ball) -> Ball:
-    return acb(x).lambertw(int(branch.unique_fmpz())) if branch.is_exact() else acb("nan")
+    k = branch.unique_fmpz() if branch.is_exact() else None
+    return acb("nan") if k is None else acb(x).lambertw(int(k))
 
 
 # SymPy states sin(x)/x for Si, which has no value at 0.
 SLOPES: dict[Any, Callable[..., Term]] = {sp.Si: TABLE["sinc"]}
 REAL: dict[Any, Callable[..., Term]] = {sp.polylog: lambda s, x: (x <= 1) | whole(s) & (s <= 0)}
+VARIES_IN: dict[Any, int] = {
+    **dict.fromkeys([sp.LambertW, sp.elliptic_f, sp.elliptic_e], 0),
+    **dict.fromkeys([sp.uppergamma, sp.lowergamma, sp.expint, sp.polylog], 1),
+}
 
 BALLS: dict[Any, Callable[..., Ball]] = {
     **{getattr(sp, name): _last_first(name.lower()) for name in "Ei Si Ci Shi Chi li".split()},

@@ -26,8 +26,8 @@ from hdsym.kernel.certificate import (
     Point,
     Pole,
 )
-from hdsym.kernel.table import Unknown, absolute, floor, log, sign, sqrt
-from hdsym.kernel.terms import IMAGINARY, NIL, ONE, POSITIVE, equal, symbol, where
+from hdsym.kernel.table import TABLE, Unknown, absolute, floor, log, sign, sqrt
+from hdsym.kernel.terms import IMAGINARY, NIL, ONE, POSITIVE, UNDEFINED, equal, symbol, where
 from hdsym.proof.clock import Clock
 from hdsym.proof.decide import decide
 from hdsym.verification.summary import nodes
@@ -225,3 +225,21 @@ def test_a_point_that_is_no_counterexample_is_rejected(claim, values):
             checker.refute(
                 claim, claim.goals[0], Point({s: ONE * q for s, q in values.items()}, across), tick
             )
+
+
+@pytest.mark.parametrize(
+    "leaf",
+    [
+        Pole(TABLE["besselj"](x, 0), (x,)),  # which is 0 for every x > 0
+        ByZero(
+            x + IMAGINARY,
+            Pole(x + IMAGINARY, (x,)),
+            Pole(absolute(x + IMAGINARY) ** 2 - x**2 - 1, (x,)),
+        ),
+    ],
+)
+def test_a_witness_that_is_zero_everywhere_does_not_make_a_half_line_thin(leaf):
+    claim = claim_of(x * x, where(x <= 1, 2 * x, UNDEFINED))
+    certificate = Certificate(BySign(x - 1, Equal(), Equal(), leaf), frozenset(["root", "bessel"]))
+    with pytest.raises(Unknown, match="constant|no derivative"):
+        checker.prove(claim, certificate, Point({x: NIL}), tick)
