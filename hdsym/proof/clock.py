@@ -10,6 +10,9 @@ import time
 from collections.abc import Iterator
 
 _GRACE = 0.25
+_AGAIN = 1.0
+"""Python drops an exception that lands in a finaliser, so it is raised again after this long."""
+_raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
 
 
 class OutOfTime(Exception):
@@ -52,20 +55,23 @@ class Clock:
             yield
             return
         thread, lock = ctypes.c_ulong(threading.get_ident()), threading.Lock()
+        done = threading.Event()
 
-        def interrupt() -> None:
-            if lock.acquire(blocking=False):
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Interrupt))
+        def interrupt(delay: float) -> None:
+            while not done.wait(delay):
+                with lock:
+                    if not done.is_set():
+                        _raise_in(thread, ctypes.py_object(_Interrupt))
+                delay = _AGAIN
 
-        timer = threading.Timer(self.end - time.monotonic() + _GRACE, interrupt)
-        timer.daemon = True
         try:
             try:
-                timer.start()
+                threading.Thread(target=interrupt, args=[self.left + _GRACE], daemon=True).start()
                 yield
             finally:
-                timer.cancel()
-                if not lock.acquire(blocking=False):
-                    timer.join()  # it has fired: its exception must arrive here, not later
+                with lock:
+                    done.set()
+                    _raise_in(thread, None)  # withdraws one that has not arrived yet
         except _Interrupt:
+            done.set()
             raise OutOfTime from None

@@ -95,10 +95,17 @@ def margin(number: Any) -> Fraction:
     Even 1.0 may be 1 + 1e-20. A long one has been through more: 1 - 0.99999 has lost 5 digits.
     """
     size, bits = abs(Fraction(float(number))), int(np.finfo(type(number)).nmant)
-    if is_plain(number):
+    if not _may_be_computed(number):
         return size * 4 / (1 << bits)
-    least, most = size / 2 ** (bits * 3 // 4 + 1), size / 2 ** (bits * 2 // 5)
-    return max(least, min(most, Fraction(4, 2**bits)))
+    if 2.0**-6 < size * 2**bits < 2**6:  # what rounding leaves of 0, as in sin(π)
+        return 2 * size
+    return min(max(size, Fraction(1)) / 2 ** (bits * 3 // 4 + 1), size / 2 ** (bits * 2 // 5))
+
+
+def _may_be_computed(number: Any) -> bool:
+    """Narrow floats have so few digits that a result can look typed: 1 - 0.99 is 0.00999999."""
+    narrow = np.finfo(type(number)).nmant < 52 and not _is_dyadic(number)
+    return not is_plain(number) or narrow and _digits(float(_shortest(number))) > 4
 
 
 _UNARY: list[tuple[Callable[[float], float], Callable[[Term], Term]]] = [
@@ -165,7 +172,7 @@ class Floats:
         t, self.bits = self.readings[str(x)], min(self.bits, np.finfo(type(x)).nmant + 1)
         if x and not typed:
             self.margins[t] = max(margin(x), self.margins.get(t, Fraction(0)))
-            self.long |= set() if is_plain(x) else {t}
+            self.long |= {t} if _may_be_computed(x) else set()
         return t
 
     def read_precise(self, x: Expr) -> Term:

@@ -49,9 +49,9 @@ def counts(found: Refuted, floats: Floats) -> bool:
 
 
 def _is_attained(found: Refuted) -> bool:
-    """Whether the value is continuous where the kernel just takes it to be.
+    """Whether the value and its derivative are continuous where the kernel takes them to be.
 
-    Over ℂ, that is from one side of a cut. A function from outside the table must have both sides.
+    For a complex variable, that is from one side of a cut. A real one must have both sides.
     """
     claim = found.claim
     foreign = any(t.op == "call" and t.data.assumption for t in subterms(claim.value))
@@ -66,13 +66,14 @@ def _is_attained(found: Refuted) -> bool:
                 x: here[x] + step * (k + 1) * arb(2) ** -200
                 for k, (x, step) in enumerate(steps.items())
             }
-            a, b = (acb(Balls(point, claim.real)(claim.value)) for point in (here, there))
-            return not abs(a - b) > (1 + abs(a)) * 2.0**-60
+            at, beside = Balls(here, claim.real), Balls(there, claim.real)
+            pairs = ((acb(at(t)), acb(beside(t))) for t in (claim.value, found.truth))
+            return not any(abs(a - b) > (1 + abs(a)) * 2.0**-60 for a, b in pairs)
         return False
 
     return (
         all(map(is_near, (1, -1)))
-        if claim.real
+        if all(x.data.real for x in claim.variables)
         else any(map(is_near, (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j)))
     )
 

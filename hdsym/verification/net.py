@@ -58,20 +58,17 @@ class Rounding(Balls):
             for s, x in point.items()
         }
         super().__init__(exact, real)
-        self.bits, self.extreme = bits, False
+        self.bits, self.overflows = bits, False
 
     def evaluate(self, t: Term) -> Ball:
         x = super().evaluate(t)
-        size, most = abs(acb(x)), 2 ** {53: 450, 24: 55}.get(self.bits, 7)
-        self.extreme |= bool(size > most or 0 < size * most < 1)
-        if (
-            t.op == "number"
-            or isinstance(x, fmpq)
-            and x.height_bits() < self.bits
-            and x.q & (x.q - 1) == 0
-        ):
+        size, most = abs(acb(x)), arb(2) ** {53: 1020, 24: 124}.get(self.bits, 14)
+        self.overflows |= bool(t.symbols and size > most)
+        short = isinstance(x, fmpq) and x.height_bits() < self.bits and x.q & (x.q - 1) == 0
+        underflows = 0 < size * most < 1
+        if short or t.op == "number" and not underflows:
             return x
-        error = arb(0, (size * arb(2) ** (6 - self.bits)).upper())
+        error = arb(0, (2 * size if underflows else size * arb(2) ** (6 - self.bits)).upper())
         return x + (acb(error, error) if isinstance(x, acb) else error)
 
 
@@ -111,12 +108,13 @@ class Net:
         at, found = Rounding(point, real, self.bits), list[Any]()
         for t in program.results:
             try:
-                found.append(acb(at(building.as_number(t))))
+                ball = acb(at(building.as_number(t)))
+                found.append(ball if ball.is_finite() else None)
             except Undefined as reason:
                 found.append(reason)
             except Unknown:
                 found.append(None)
-        return [None] * len(found) if at.extreme else found
+        return [None] * len(found) if at.overflows else found
 
     def _at(self, program: Program, point: Floats, wanted: list[Any]) -> str | None:
         errors, kinds = [], [kind for kind in program.kinds if kind != "array"]

@@ -1,5 +1,8 @@
 """Claims on which a plausible shortcut gives a false verdict. Each label is worked out by hand."""
 
+import math
+
+import numpy as np
 import pytest
 import sympy as sp
 from sympy import Abs, Derivative, Eq, I, Max, Min, Ne, exp, floor, log, pi, sign, sqrt
@@ -17,14 +20,23 @@ def either(condition, a, b):
 
 
 def case(value, gradient, variables=x, **options):
-    return pytest.param(value, gradient, {"variables": variables} | options, id=str(value)[:40])
+    name = "callable" if type(value) is type(case) else str(value)[:40]
+    return pytest.param(value, gradient, {"variables": variables} | options, id=name)
 
 
 ODD = (-1) ** (n * (n + 1) / 2) + x * Abs(x)
 LINE = Max(x, 0) + Min(x, 0)
 PRECISE = (pi * x**7).evalf(30)
 
+PAIR = log(I * t - 1) + log(-I * t - 1)  # this is log(1 + t²), but for t = 0
+GRAZING = t * sqrt(-1 - I * t**2)  # its slope at 0 is -i, though √-1 is i
+
 PROVED = [
+    case(sp.EulerGamma * x + sp.GoldenRatio * x, sp.EulerGamma + sp.GoldenRatio),
+    case(x * sp.acoth(p), I * pi / 2, where=Eq(p, 0), **COMPLEX),
+    case(log(1 + I * t), I / (1 + I * t), t, **COMPLEX),
+    case(Derivative(sqrt(x), x), -sqrt(x) / (4 * x**2), where=x > 0),
+    case(x**n / sp.factorial(n), x ** (n - 1) / sp.factorial(n - 1)),
     case(sp.real_root(x, 3), 1 / (3 * Abs(x) ** sp.Rational(2, 3))),
     case(Abs(exp(x**2)), 2 * x * exp(x**2)),
     case(t * sp.arg(t), sp.arg(t), t),
@@ -39,6 +51,9 @@ PROVED = [
     case(Abs(sp.cos(x)), either(exp(I * x) + exp(-I * x) > 0, -sp.sin(x), sp.sin(x))),
 ]
 REFUTED = [
+    case(x**2, 2 * x + sp.im(sp.asin(x))),
+    case(pi * x, either(x > 0, pi, pi + Abs(log(x) - log(-x) + I * pi))),
+    case(x * sp.acoth(p), either(Eq(p, 0), 5, sp.acoth(p)), **COMPLEX),
     case(either(x < 0, sp.real_root(x, 3), x), 1),
     case(Abs(x * exp(x)), 1),
     case(x**2 + y**2 + x, either(x**2 + y**2 > 0, 2 * x + 1, 0)),
@@ -52,6 +67,18 @@ REFUTED = [
     ),
 ]
 RIGHT = [
+    case(pi * x / 2, sp.re(sp.asin(x)), where=x > 1),
+    case(log(Abs(1 - x**2)) / 2 + x * log(Abs((1 + x) / (1 - x))) / 2, sp.re(sp.atanh(x))),
+    case(t * PAIR, log(1 + t**2) + 2 * t**2 / (1 + t**2), t, **COMPLEX),
+    case(GRAZING, -I, t, where=Eq(t, 0), **COMPLEX),
+    case(either(Eq(t, 0), t, PAIR), 2 * t / (1 + t**2), t, where=Eq(t, 0), **COMPLEX),
+    case(Derivative(x**p, x), 2, where=Eq(p, 2) & Eq(x, 0)),
+    case(sp.LambertW(x, p), sp.LambertW(x, p) / (x * (1 + sp.LambertW(x, p)))),
+    case(exp(-sp.expand((x - 1e4) ** 2)), exp(-sp.expand((x - 1e4) ** 2)).diff(x)),
+    case(lambda x: (x - 273.15) / (273.16 - 273.15), lambda x: 100),
+    case(lambda x: x * math.sin(math.pi), lambda x: 0),
+    case(lambda x: x * 0.01, lambda x: 1 - np.float32(0.99)),
+    case(lambda x: x - x * 0.9999, lambda x: 1 - np.float32(0.9999)),
     case(PRECISE, PRECISE.diff(x)),
     case((pi * x**2).evalf(30), 2 * pi * x),
     case(sign(1 + I * t), I / sqrt(1 + t**2) - t * (1 + I * t) / sqrt(1 + t**2) ** 3, t, **COMPLEX),
@@ -66,7 +93,15 @@ RIGHT = [
     case(sqrt(x) / sqrt(1 / x), 1, **COMPLEX),
     case(sp.polylog(3, x), either(x < 1, sp.polylog(2, x) / x, 0)),
 ]
+FLAT = sp.elliptic_f(0, x, evaluate=False)  # 0 for every x
 WRONG = [
+    case(GRAZING, GRAZING.diff(t), t, **COMPLEX),
+    case(either(Eq(t, 0), t, PAIR), either(Eq(t, 0), 7, 2 * t / (1 + t**2)), t, **COMPLEX),
+    case(x**2, either(x < 1, 2 * x, sp.Mul(2 * x, FLAT, 1 / FLAT, evaluate=False))),
+    case(Derivative(x**n, x), either(Eq(x, 0), 7, 2), where=Eq(n, 2)),
+    case(x * Derivative(sp.conjugate(x), x), 1, **COMPLEX),
+    case(lambda x: 1e-300 + np.exp(np.where(x < 0, -np.inf, x)), np.exp),
+    case(lambda x: np.log(np.sum([x * x]) + 1e-300), lambda x: 2 * x / (x * x + 1e-300)),
     case(1 / ODD, either(Eq(x, 0), 7, -2 * Abs(x) / ODD**2)),
     case(1 / ((-1) ** (p * q) + x * Abs(x)), 1, where=Eq(x, 0)),
     case(Abs(1 + I * t, evaluate=False), I, t, where=Eq(t, 0), **COMPLEX),
