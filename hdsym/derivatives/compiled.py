@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, reduce
 from operator import or_
 from typing import Any
@@ -37,6 +37,14 @@ def caution(met, message):
     if asarray(met).any():
         warn(message, RuntimeWarning)
 """
+
+
+def _by_message(doubts: Iterable[tuple[Any, str]]) -> list[tuple[Any, str]]:
+    """For each warning, the one condition under which it is given."""
+    conditions: dict[str, list[Any]] = defaultdict(list)
+    for met, message in doubts:
+        conditions[message] += [c.truth for c in np.ravel(met) if isinstance(c, Condition)]
+    return [(reduce(or_, dict.fromkeys(met)), text) for text, met in conditions.items() if met]
 
 
 class _Routine:
@@ -162,12 +170,9 @@ class Compiled:
             self._adjoint = Adjoint(self._f, inputs)
         except ObjectArrayError:
             self._adjoint = Adjoint(rebound(self._f), inputs)
-        conditions: dict[str, list[Any]] = defaultdict(list)
-        for met, message in self._adjoint.tape.doubts(self._adjoint.nodes):
-            conditions[message] += [c.truth for c in np.ravel(met) if isinstance(c, Condition)]
-        self._doubts = [
-            (reduce(or_, dict.fromkeys(met)), message) for message, met in conditions.items() if met
-        ]
+        tape, nodes = self._adjoint.tape, self._adjoint.nodes
+        self._doubts = _by_message(tape.doubts(nodes))
+        self._all_doubts = self._doubts + _by_message(tape.hessian_doubts(nodes))
 
     @cached_property
     def _value(self) -> _Routine:
@@ -182,7 +187,7 @@ class Compiled:
     @cached_property
     def _hessian(self) -> _Routine:
         return _Routine(
-            "hessian", self.n, self._adjoint.value, self._adjoint.hessian(), self._doubts
+            "hessian", self.n, self._adjoint.value, self._adjoint.hessian(), self._all_doubts
         )
 
     def value(self, x: Any) -> Any:
@@ -241,9 +246,9 @@ class Compiled:
         """A module with `value`, `gradient` and `hessian`, which needs only NumPy and SciPy."""
         routines = self._value, self._gradient, self._hessian
         names = {"array", "nan", "where"}.union(*(r.body(one_float=False)[1] for r in routines))
-        header = "from warnings import warn\n\n" * bool(self._doubts) + _imports(names)
+        header = "from warnings import warn\n\n" * bool(self._all_doubts) + _imports(names)
         return "\n\n".join(
-            [header, *(r.source for r in routines), _ENTRIES, *[_CAUTION] * bool(self._doubts)]
+            [header, *(r.source for r in routines), _ENTRIES, *[_CAUTION] * bool(self._all_doubts)]
         )
 
     def __repr__(self) -> str:

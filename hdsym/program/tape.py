@@ -171,6 +171,12 @@ class Tape:
                 met = node._op._doubtful(self.arguments(node))
                 yield met, node._op._caution
 
+    def hessian_doubts(self, nodes: Sequence[Node]) -> Iterator[tuple[Any, str]]:
+        """The same for each rule whose Hessian is derived from a gradient with branches."""
+        for node in nodes:
+            if isinstance(node._op, Rule) and (doubt := node._op._hessian_doubt):
+                yield doubt.when(*self.arguments(node)), doubt.message
+
     def report(self, nodes: Sequence[Node], *, may_widen: bool = True) -> None:
         """Raise if the output is NaN because a domain was left; warn of the kinks behind it."""
         met = {message for truth, message in self.doubts(nodes) if holds_anywhere(truth)}

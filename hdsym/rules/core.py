@@ -73,6 +73,7 @@ class Rule:
         # Partial derivatives that are sums and products of the arguments need no table.
         self._elementary = elementary
         self._source: tuple[Any, ...] = ()  # a user's own callables, as `hd.rule` got them
+        self._hessian_doubt: Doubt | None = None  # for compiled code, in which no formula runs
         self._partials: dict[int, Rule] = {}
         self._routes = _Routes(self)
 

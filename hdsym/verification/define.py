@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any
@@ -45,6 +46,7 @@ from hdsym.verification.verify import verify as verify_rule
 
 COLLECTED: ContextVar[list[tuple[Rule, str, int]] | None] = ContextVar("collected", default=None)
 """While `hdsym verify` loads a module: its rules, with file and line, to be verified afterwards."""
+_ONE_SIDED = "the gradient of {} has a branch at this point, so its Hessian is that of one side"
 
 
 def rule(
@@ -82,6 +84,13 @@ def rule(
         [_derived(slopes[i], j) if hessian is None else portable(hessian, (i, j)) for j in range(n)]
         for i in range(n)
     ]
+    if hessian is None:
+        new._hessian_doubt = Doubt(
+            lambda *args: [
+                t for slope in slopes for tie in slope.ties(args) for t in np.ravel(tie)
+            ],
+            _ONE_SIDED.format(name),
+        )
     if where is not None:
         new._doubt = Doubt(
             _outside(where, new),
@@ -175,6 +184,16 @@ class _Portable:
         except (Unreadable, TypeError, ValueError):
             return None
 
+    @functools.cached_property
+    def suits_arrays(self) -> bool:
+        """False for the like of `np.array([x, y]) * [2, 4]`, which suits a few shapes by chance."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self.function(*np.full((self.rule.arity, 37), 0.5))
+        except Exception as error:
+            return is_deliberate(error) or not isinstance(error, ValueError)
+        return True
+
     def __call__(self, *args: Num) -> Num:
         field, boxed = common_field(args), top_box(args) is not None
         if field is TERMS and not boxed:  # inside a callable that is being read
@@ -185,6 +204,9 @@ class _Portable:
             if self.formula is None:
                 raise UnsupportedError(f"{self.rule.name} works on floats only, not on symbols")
             return self.formula.xreplace(dict(zip(self.symbols, args, strict=True)))
+        if any(map(shape_of, args)) and not self.suits_arrays:
+            if self.formula is not None or not boxed:
+                return self._without_the_callable(args)
         try:
             as_they_are = boxed or field.rounds and not field.symbolic or self.formula is None
             # The function may write to its arguments, which the driver still needs.
@@ -198,25 +220,25 @@ class _Portable:
                 raise
             if self.formula is None and (boxed or not any(map(shape_of, args))):
                 raise
+        return self._without_the_callable(args)
+
+    def _without_the_callable(self, args: Sequence[Num]) -> Num:
+        """By its formula; or, if there is none, by calls on single entries."""
         if self.formula is None:
             return np.array(elementwise(self, args).tolist())
         values = dict(zip(self.symbols, args, strict=True))
-        return unwrap(interpret(self.formula, values, self._own() if boxed else None))
-
-    def is_at_a_branch(self, args: Sequence[Num]) -> bool:
-        """Whether two things that the callable compares are equal at one of these points."""
-        values = dict(zip(self.symbols, map(value_of, args), strict=True))
-        tests = (
-            self.formula.atoms(sp.Rel)
-            if self.formula is not None and not common_field(args).symbolic
-            else ()
+        return unwrap(
+            interpret(self.formula, values, self._own() if top_box(args) is not None else None)
         )
-        with np.errstate(all="ignore"):
-            return any(
-                holds_anywhere(compare("eq", *(unwrap(interpret(e, values)) for e in test.args)))
-                for test in tests
-                if test.lhs != test.rhs
-            )
+
+    def ties(self, args: Sequence[Num]) -> Iterator[Any]:
+        """For each comparison that the callable makes: where its two sides are equal."""
+        values = dict(zip(self.symbols, map(value_of, args), strict=True))
+        for test in () if self.formula is None else self.formula.atoms(sp.Rel):
+            if test.lhs != test.rhs:
+                with np.errstate(all="ignore"):
+                    tie = compare("eq", *(unwrap(interpret(e, values)) for e in test.args))
+                yield tie
 
     def _own(self) -> dict[Any, Formula]:
         """If the rule is about a SymPy function, its derivatives may call that function again."""
@@ -240,11 +262,8 @@ def _derived(slope: _Portable, j: int) -> Formula:
                 ) from None
         for message in set(scope.doubts) - {FADING}:
             warn(message)
-        if slope.is_at_a_branch(args):
-            warn(
-                f"the gradient of {slope.rule.name} has a branch at this "
-                "point, so its Hessian is that of one side"
-            )
+        if not common_field(args).symbolic and any(map(holds_anywhere, slope.ties(args))):
+            warn(_ONE_SIDED.format(slope.rule.name))
         return seed._parts_of(y)[1] if isinstance(y, Box) else 0
 
     return curvature

@@ -370,3 +370,29 @@ def test_accuracy_finds_cancellation_and_needless_overflow():
     assert naive.plot().get_ylabel().startswith("error")
     assert hd.accuracy(hd.rule("naive", np.arcsinh, lambda t: 1 / np.sqrt(1 + t * t))).worst > 1e12
     assert hd.accuracy(hd.rule("fine", np.sin, np.cos)).worst < 2
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_a_gradient_packed_with_numpy_is_right_on_arrays_of_every_length(size):
+    r = hd.rule("packed", lambda x, y: x * x + 2 * y * y, lambda x, y: np.array([x, y]) * [2, 4])
+    v = np.arange(1.0, 2 * size + 1)
+    found = hd.gradient(lambda v: np.sum(r(v[:size], v[size:])), v)
+    assert list(found) == [*(2 * v[:size]), *(4 * v[size:])]
+
+
+def test_a_tiny_constant_does_not_hide_a_sum_over_entries():
+    with pytest.warns(hd.UnprovedRuleWarning, match="affect each other"):
+        hd.rule(
+            "summed",
+            lambda x, y: np.log(x * x + y * y + 1e-300),
+            lambda x, y: [2 * u / (np.sum([x * x, y * y]) + 1e-300) for u in (x, y)],
+        )
+
+
+def test_a_compiled_hessian_warns_on_a_branch_of_the_gradient():
+    r = hd.rule("square", lambda x: x * x, lambda x: np.where(x == 0, 0.0, 2 * x))
+    compiled = hd.compile(lambda v: r(v[0]), 1)
+    assert compiled.gradient([0.0])[0] == 0
+    assert compiled.hessian([1.0])[0, 0] == 2
+    with pytest.warns(match="one side"):
+        compiled.hessian([0.0])
