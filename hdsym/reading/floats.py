@@ -99,7 +99,7 @@ def margin(number: Any) -> Fraction:
         return size * 4 / (1 << bits)
     if 2.0**-6 < size * 2**bits < 2**6:  # what rounding leaves of 0, as in sin(π)
         return 2 * size
-    return min(max(size, Fraction(1)) / 2 ** (bits * 3 // 4 + 1), size / 2 ** (bits * 2 // 5))
+    return min(max(size, Fraction(1)) / (2 << bits * 3 // 4), size / (1 << bits * 2 // 5))
 
 
 def _may_be_computed(number: Any) -> bool:
