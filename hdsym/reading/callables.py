@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import dis
+import functools
 import inspect
 import itertools
+import re
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -155,6 +157,7 @@ def _instructions(function: Any) -> Iterator[list[dis.Instruction]]:
     """The code of a function, and of those of the user's that it names."""
     todo, seen = [inspect.unwrap(getattr(function, "func", function))], set()
     for f in todo:
+        f = f.__wrapped__ if isinstance(f, functools._lru_cache_wrapper) else f
         own = isinstance(f, type) or inspect.isroutine(f) or not callable(f)
         f = f if own else type(f).__call__
         code = f if inspect.iscode(f) else getattr(f, "__code__", None)
@@ -170,17 +173,22 @@ def _instructions(function: Any) -> Iterator[list[dis.Instruction]]:
                 todo += [f.__globals__.get(name) for name in code.co_names] * users
 
 
+_TEST = re.compile(r"JUMP\w*_IF|CONTAINS_OP|COMPARE_OP:[=!]=")
+_TEST_OF_A_LENGTH = re.compile(  # such as `assert len(x) == 4`, which no value has a say in
+    r"LOAD_GLOBAL:len LOAD_(FAST|DEREF)\w* (PRECALL )?CALL LOAD_(CONST|SMALL_INT) "
+    r"COMPARE_OP:\S+( POP_JUMP\w+)?"
+)
+
+
+def _word(step: dis.Instruction) -> str:
+    named = step.opname in ("LOAD_GLOBAL", "COMPARE_OP")
+    return f"{step.opname}:{step.argval}" if named else step.opname
+
+
 def has_branches(function: Any) -> bool:
     """Whether a function tests anything. On SymPy's expressions, `==` compares only their form."""
-    return any(
-        "JUMP" in step.opname
-        and "IF" in step.opname
-        or step.opname == "CONTAINS_OP"
-        or step.opname == "COMPARE_OP"
-        and step.argval in ("==", "!=")
-        for steps in _instructions(function)
-        for step in steps
-    )
+    listings = (" ".join(map(_word, steps)) for steps in _instructions(function))
+    return any(_TEST.search(_TEST_OF_A_LENGTH.sub("", listing)) for listing in listings)
 
 
 def _asks_is_true(function: Any) -> bool:

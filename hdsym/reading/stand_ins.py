@@ -18,7 +18,7 @@ from hdsym.fields import Condition, Num
 from hdsym.kernel.terms import Term
 from hdsym.reading import NeedsShapes, Unreadable
 from hdsym.reading.field import CONTEXT, TERMS, as_term
-from hdsym.reading.traced import Test, Traced, stop, traced
+from hdsym.reading.traced import Shape, Test, Traced, stop, traced
 from hdsym.rules import SHIPPED
 
 
@@ -51,6 +51,7 @@ _OURS: dict[str, Callable[..., Any]] = {
     "pow": SHIPPED["power"],
     "lgamma": SHIPPED["gammaln"],
 }
+_LIKE: dict[Any, Any] = {np.zeros: np.zeros_like, np.ones: np.ones_like, np.full: np.full_like}
 _SEQUENCES: dict[str, Callable[..., Any]] = {"fsum": sum, "prod": math.prod}
 
 
@@ -64,14 +65,14 @@ def _holds_traced(x: Any) -> bool:
 
 def _if_traced(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
     def function(*args: Any, **options: Any) -> Any:
-        return (ours if _holds_traced(args) else theirs)(*args, **options)
+        return (ours if _holds_traced([*args, *options.values()]) else theirs)(*args, **options)
 
     return function
 
 
-def _math(name: str, checked: bool, *args: Num) -> Num:
+def _math(name: str, checked: bool, *args: Num, **options: Any) -> Num:
     ours = _OURS.get(name) or SHIPPED.get(name) or UFUNCS.get(name)
-    if ours is None or name == "remainder":
+    if ours is None or options or name == "remainder":
         stop(Unreadable(f"there is no formula for math.{name}"))
     if checked and name in _RAISES and _RAISES[name](*args):
         raise MathDomainError("math domain error")
@@ -104,8 +105,25 @@ def _as_array(x: Any, dtype: Any = None, **options: Any) -> Num:
     return x.astype(dtype or bool) if isinstance(x, Test) else np.array(x, object)
 
 
+def _allocating(theirs: Any, like: Callable[..., Any]) -> Callable[..., Any]:
+    """`np.ones(np.shape(x))` is `np.ones_like(x)`, and so on."""
+
+    def function(shape: Any, *args: Any, **options: Any) -> Any:
+        if type(shape) is not Shape:
+            return theirs(shape, *args, **options)
+        if theirs is np.full and not options and args and isinstance(args[0], int | np.integer):
+            stop(Unreadable("numpy.full makes an array of integers here, which cannot be read"))
+        return like(Traced(as_term(0)), *args, **options)
+
+    return function
+
+
 def stand_in(x: Any) -> Any:
     """What a traced callable sees in place of `x`, if not `x` itself."""
+    if isinstance(x, functools._lru_cache_wrapper):  # a traced number cannot be a key
+        return _if_traced(x, lambda *a, **k: rebound(x.__wrapped__, stand_in)(*a, **k))
+    if any(x is f for f in _LIKE):
+        return _allocating(x, _LIKE[x])
     module = getattr(x, "__module__", None) if callable(x) else None
     if module == "math" and x.__name__ in _SEQUENCES:
         return lambda xs, **options: _if_traced(x, _SEQUENCES[x.__name__])(list(xs), **options)

@@ -226,12 +226,7 @@ class Parser:
         name, called = _PREFIX.sub("", word), self._tokens[self._place + 1][1] == "("
         if called and name in FUNCTIONS:
             self._place += 2
-            # NumPy's sinc has a π inside, and SymPy's has none.
-            normalised = name == "sinc" and word.partition(".")[0] not in ("sinc", "sp", "sympy")
-            args = self._list()
-            return vocabulary.call(
-                name, [table.pi * self._number(a) for a in args] if normalised else args
-            )
+            return vocabulary.call(name, self._list(), word.rpartition(".")[0])
         if word not in self.symbols and name not in CONSTANTS:
             if name in FUNCTIONS and not (self.open and name in ("beta", "gamma", "zeta")):
                 raise self._error(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from hdsym.arrays import Array, unwrap, where
 from hdsym.arrays.dispatch import UFUNCS, call_function
 from hdsym.arrays.rebinding import is_users
-from hdsym.fields import Condition, Num, compare, shape_of
+from hdsym.fields import Condition, Num, as_objects, compare, is_objects, shape_of, value_of
 from hdsym.kernel import table
 from hdsym.kernel.terms import Term
 from hdsym.numbers.number import Number
@@ -25,6 +25,12 @@ _ELEMENTWISE = {
     getattr(np, name)
     for name in "where select piecewise clip sinc i0 fix real imag round around".split()
 }
+_WITHOUT_FORMULA = {
+    getattr(np, name)
+    for name in """interp angle digitize searchsorted choose isin isclose isreal iscomplex isposinf
+    isneginf real_if_close nan_to_num zeros_like ones_like full_like""".split()
+}
+_PACKING = (np.stack, np.hstack, np.vstack, np.column_stack)
 _TESTS = {"isinf": building.is_infinite, "isfinite": building.is_finite}
 _FILLED = {np.zeros_like: 0, np.ones_like: 1}
 _LOGIC: dict[str, Callable[..., Any]] = {
@@ -69,6 +75,38 @@ def _operand(x: Num) -> Num:
     return Traced(as_term(x)) if scalar else x
 
 
+def _entry(x: Num) -> Num:
+    """An array's entry as an operand that is traced, so that a ufunc on constants is read too."""
+    return x if isinstance(x, Condition | bool | np.bool_) else _operand(x)
+
+
+def _is_array(x: Num) -> bool:
+    return isinstance(x, list | tuple) or isinstance(x, np.ndarray) and x.ndim > 0
+
+
+def _as_array(x: Num) -> Any:
+    return np.asarray(x) if isinstance(x, list | tuple | np.ndarray) else as_objects(x)
+
+
+def _entry_by_entry(function: Callable[..., Num], args: Sequence[Num]) -> Any:
+    """One of NumPy's own arrays, with a traced number in each entry, or with truth values."""
+    entries = np.broadcast(*map(_as_array, args))
+    results = np.fromiter((function(*entry) for entry in entries), object, entries.size)
+    truths = all(isinstance(y, Condition | bool | np.bool_) for y in results)
+    return results.reshape(entries.shape).astype(bool if truths else object)
+
+
+class Shape:
+    """What `np.shape` gives for a traced number. It can size a new array, but not be looked at."""
+
+    def _measured(self, *args: Any, **options: Any) -> NoReturn:
+        stop(NeedsShapes("numpy.shape"))
+
+    __len__ = __iter__ = __getitem__ = __index__ = __array__ = __getattr__ = _measured
+    __eq__ = __lt__ = __le__ = __gt__ = __ge__ = __hash__ = __repr__ = _measured
+    __add__ = __radd__ = __mul__ = __rmul__ = _measured
+
+
 class Traced(Number):
     """A term that NumPy's, SciPy's and hdsym's functions accept, as they would one float."""
 
@@ -80,8 +118,14 @@ class Traced(Number):
         self._value, self.tag = value, 0
 
     def _apply(self, rule: Rule, args: tuple[Num, ...]) -> Num:
+        if any(map(_is_array, args)) and not any(isinstance(a, Array) for a in args):
+            if not shape_of(self):
+                return _entry_by_entry(lambda *entry: self._apply(rule, entry), args)
         if self._meets_an_array(args):
             return self._arrays.apply_rule(rule, args)
+        if shape_of(self):  # the contents of one of hdsym's arrays
+            values = [value_of(a) for a in args]
+            return Traced(_entry_by_entry(lambda *xs: as_term(rule(*map(as_term, xs))), values))
         return traced(rule(*map(as_term, args)))
 
     def _apply_linear(self, op: Any, args: tuple[Num, ...]) -> Num:
@@ -96,8 +140,15 @@ class Traced(Number):
         name = ufunc.__name__
         if method != "__call__" or ufunc.signature:
             stop(NeedsShapes(name if ufunc.signature else f"{name}.{method}"))
+        if is_objects(out := options.get("out", [None])[0]) and len(options) == 1:  # as in y *= x
+            out[...] = ufunc(*args)
+            return out
         if options.keys() - {"dtype"} or np.dtype(options.get("dtype", float)).kind not in "fc":
             stop(Unreadable(f"{name} with {', '.join(options)}= cannot be read"))
+        if any(map(_is_array, args)):
+            return _entry_by_entry(
+                lambda *entry: self.__array_ufunc__(ufunc, method, *map(_entry, entry)), args
+            )
         family, _, logic = name.partition("_")
         if name == "invert" or family == "logical" or family == "bitwise" and logic in _LOGIC:
             if family != "logical" and not all(
@@ -128,10 +179,11 @@ class Traced(Number):
             return traced(where(np.isnan(self), _operand(0), self))
         if function is np.polyval:
             return functools.reduce(lambda total, c: total * args[1] + c, args[0], 0)
-        if (
-            function in (np.isclose, np.nan_to_num, *_FILLED, np.full_like)
-            or options.get("out") is not None
-        ):
+        if function is np.shape:
+            return Shape()
+        if function in _PACKING and args and not options.keys() - {"axis"}:
+            return function([_as_array(x) for x in args[0]], *args[1:], **options)
+        if function in _WITHOUT_FORMULA or options.get("out") is not None:
             stop(Unreadable(f"this use of numpy.{function.__name__} cannot be read"))
         if function not in _ELEMENTWISE:
             stop(NeedsShapes(f"numpy.{function.__name__}"))

@@ -6,10 +6,12 @@ import contextlib
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from fractions import Fraction
+from typing import Any, NoReturn
 
 import sympy as sp
 
+from hdsym.errors import UnsupportedError
 from hdsym.fields.floats import NUMPY_NAMES
 from hdsym.kernel import table
 from hdsym.kernel.balls import Balls, precision
@@ -17,6 +19,7 @@ from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown
 from hdsym.kernel.terms import UNDEFINED, Term, make, number
 from hdsym.reading import building, expressions
+from hdsym.reading.field import part
 from hdsym.rules import SHIPPED, Rule
 
 MOST_LENGTH, MOST_DEPTH, MOST_EXPONENT, MOST_BITS, MOST_ARGUMENT = 20_000, 40, 10_000, 20_000, 200
@@ -86,6 +89,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name.title(): functools.partial(building.relation, name) for name in building.RELATIONS},
     **dict.fromkeys(["power", "pow"], power),
     "sqrt": table.sqrt,
+    "abs": functools.partial(part, "abs"),
     "square": lambda x: power(x, number(2)),
     "Rational": lambda p, q: p / q,
     "Piecewise": _piecewise,
@@ -115,6 +119,55 @@ _ALIASES = {
 }
 FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}
 
+
+def _not_elementwise(*args: Term) -> NoReturn:
+    raise FormulaError(
+        "this library's function looks for an extreme along an axis or over a set. "
+        "For the larger or smaller of two numbers, write max(a, b) or min(a, b)"
+    )
+
+
+def _torch_extreme(side: int, a: Term, b: Term) -> Term:
+    return building.extreme(side, a, b) if b.symbols else _not_elementwise()  # b is an axis
+
+
+def _torch_frac(x: Term) -> Term:
+    return building.select(
+        building.relation("lt", x, number(0)), -FUNCTIONS["frac"](-x), FUNCTIONS["frac"](x)
+    )
+
+
+def _scipy_factorial(x: Term) -> Term:
+    return building.select(
+        building.relation("lt", x, number(0)), number(0), FUNCTIONS["factorial"](x)
+    )
+
+
+_LIBRARIES = {
+    "np": "numpy",
+    "jnp": "numpy",
+    "hd": "numpy",
+    "sp": "sympy",
+    "special": "scipy.special",
+}
+_DIALECTS: dict[str, dict[str, Any]] = {
+    "numpy": {"max": _not_elementwise, "min": _not_elementwise},
+    "torch": {
+        "frac": _torch_frac,
+        "max": functools.partial(_torch_extreme, 1),
+        "min": functools.partial(_torch_extreme, -1),
+    },
+    "scipy.special": {"factorial": _scipy_factorial},
+    "sympy": {
+        "cbrt": lambda x: power(x, number(Fraction(1, 3))),
+        "maximum": _not_elementwise,
+        "minimum": _not_elementwise,
+    },
+}
+"""The names that mean something else after a library's prefix than they do alone."""
+for _library in ("numpy", "torch", "scipy.special"):
+    _DIALECTS[_library]["sinc"] = lambda x: FUNCTIONS["sinc"](table.pi * x)
+
 CONSTANTS = {
     "pi": sp.pi,
     "π": sp.pi,
@@ -129,9 +182,10 @@ CONSTANTS = {
 }
 
 
-def call(name: str, args: list[Any]) -> Term:
+def call(name: str, args: list[Any], prefix: str = "") -> Term:
     """An allowed function of parsed arguments, within the limits."""
-    function = FUNCTIONS[name]
+    dialect = _DIALECTS.get(_LIBRARIES.get(prefix, prefix), {})
+    function: Callable[..., Any] = dialect.get(name, FUNCTIONS[name])
     try:
         inspect.signature(function).bind(*args)
         fits = not isinstance(function, Rule) or len(args) == function.arity
@@ -145,7 +199,7 @@ def call(name: str, args: list[Any]) -> Term:
     ):
         raise FormulaError("only Piecewise takes pairs, as in Piecewise((x, x > 0), (0, True))")
     for k, a in enumerate(
-        [part for pair in args for part in pair] if name == "Piecewise" else args
+        [item for pair in args for item in pair] if name == "Piecewise" else args
     ):
         wanted = name in _LOGIC or name == "where" and k == 0 or name == "Piecewise" and k % 2 == 1
         if not isinstance(a, Term) or building.is_condition(a) != wanted:
@@ -153,4 +207,9 @@ def call(name: str, args: list[Any]) -> Term:
             raise FormulaError(f"{name} expects {kind} in place {k + 1}")
         if name in _COSTLY and _exceeds(a, MOST_ARGUMENT):
             raise FormulaError(f"a constant argument of {name} is larger than {MOST_ARGUMENT}")
-    return checked(function(*args))
+    try:
+        return checked(function(*args))
+    except UnsupportedError:
+        if isinstance(function, Rule) and function.domain == "real":
+            raise FormulaError(f"{name} takes real numbers only") from None
+        raise

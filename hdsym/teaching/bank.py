@@ -74,7 +74,9 @@ EXERCISES: dict[str, Exercise] = {
     "2.1": Exercise.overload(
         _quotient, parts=2, solution=dual_divide, hint="Which way does a/b move when b grows?"
     ),
-    "2.2": Exercise.overload(log, parts=2, solution=dual_log, hint="δy is the slope times δx."),
+    "2.2": Exercise.overload(
+        log, parts=2, solution=dual_log, where=lambda x: x > 0, hint="δy is the slope times δx."
+    ),
     "2.3": Exercise.overload(
         lambda x: sin(x * exp(x)),
         parts=2,
@@ -113,6 +115,7 @@ EXERCISES: dict[str, Exercise] = {
     "6.2": Exercise.formula(
         "n*(n - 1)/2",
         variables="n",
+        domain="counts",
         hint="Subtract the n sweeps from the paper's calls, as counted above.",
     ),
     "6.3": Exercise.formula("2*x/3", hint="For a minimum, the step is x − f′(x)/f″(x)."),
@@ -130,5 +133,7 @@ EXERCISES: dict[str, Exercise] = {
         sqrt, parts=4, solution=hyperdual_sqrt, hint="The root's graph bends downwards."
     ),
     "8.3": Exercise.formula("f2*g1^2", variables="f1 f2 g1 g2", hint="Compare with exercise 5.1."),
-    "8.4": Exercise.formula("n*(n + 1)/2", variables="n", hint="The inner loop includes k = j."),
+    "8.4": Exercise.formula(
+        "n*(n + 1)/2", variables="n", domain="counts", hint="The inner loop includes k = j."
+    ),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import inspect
 import itertools
@@ -14,7 +15,8 @@ import sympy as sp
 
 from hdsym.derivatives import gradient, hessian
 from hdsym.display import as_html, card, printable
-from hdsym.kernel.terms import ONE, TRUE, Term
+from hdsym.kernel.certificate import Goal
+from hdsym.kernel.terms import ONE, TRUE, Term, replace
 from hdsym.reading import Unreadable
 from hdsym.reading.callables import flat
 from hdsym.reading.floats import Expr
@@ -74,28 +76,26 @@ class _Solution:
             return str(self.answer)
 
 
-class _Unanswered(Exception):
-    pass
-
-
 def _is_blank(x: Any) -> bool:
     if isinstance(x, list | tuple):
         return any(map(_is_blank, x))
     return x is None or x is ... or isinstance(x, str) and x.strip() in ("", "...")
 
 
-def _unless_blank(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The student's function, which may still be the stub that it was handed out as."""
+def _noting_blanks(function: Callable[..., Any], blanks: list[bool]) -> Callable[..., Any]:
+    """The student's function, which may still be the stub that it was handed out as.
+
+    Each call adds to `blanks` whether it left the answer out. Such a call has no value.
+    """
 
     @functools.wraps(function, assigned=(), updated=())
     def filled(*args: Any) -> Any:
         try:
             result = function(*args)
         except NotImplementedError:
-            raise _Unanswered from None
-        if _is_blank(result):
-            raise _Unanswered
-        return result
+            result = None
+        blanks.append(_is_blank(result))
+        return None if blanks[-1] else result
 
     return filled
 
@@ -127,7 +127,10 @@ class Exercise:
         where: Any = None,
         hint: str = "",
     ) -> Exercise:
-        """The answer must equal `solution`: a formula, a function, or a list of formulas."""
+        """The answer must equal `solution`: a formula, a function, or a list of formulas.
+
+        With `domain="counts"`, the variables are 1, 2, 3, … only.
+        """
         return cls(_Formulas(solution, variables, domain, where, order=0), solution, hint)
 
     @classmethod
@@ -164,7 +167,12 @@ class Exercise:
     def check(self, answer: Any, *, raises: bool = False) -> Feedback:
         """Grade an answer. With `raises`, all but a correct one is an `AssertionError`."""
         __tracebackhide__ = True
-        feedback = self._grade(answer)
+        blanks: list[bool] = []
+        feedback = self._grade(_noting_blanks(answer, blanks) if is_function(answer) else answer)
+        if _is_blank(answer) or blanks and all(blanks):
+            feedback = Feedback(
+                "unanswered", "replace the ... with your answer, and run the cell again."
+            )
         if raises and not feedback:
             raise AssertionError(str(feedback))
         return feedback
@@ -180,13 +188,7 @@ class Exercise:
 
     def _grade(self, answer: Any) -> Feedback:
         try:
-            if _is_blank(answer):
-                raise _Unanswered
-            verdict = self._judge(_unless_blank(answer) if is_function(answer) else answer)
-        except _Unanswered:
-            return Feedback(
-                "unanswered", "replace the ... with your answer, and run the cell again."
-            )
+            verdict = self._judge(answer)
         except Unreadable as reason:
             return Feedback("undecided", f"your function could not be read for certain: {reason}")
         except Exception as error:  # a slip in a student's code must not stop the notebook
@@ -198,10 +200,11 @@ class Exercise:
         if verdict:
             return Feedback("correct", "proved.")
         if verdict.status == "undecided":
-            return Feedback(
-                "undecided",
-                "found neither a proof nor a counterexample. Try to write it more simply.",
+            # Once the formulas have been compared, what is left over may give the solution away.
+            cause = (
+                ". Try to write it more simply." if verdict.evidence else f": {verdict.leftover[0]}"
             )
+            return Feedback("undecided", f"found neither a proof nor a counterexample{cause}")
         m = verdict.mistakes[0]
         point = ", ".join(f"{s} = {x}" for s, x in m.point.items())
         subject = "your answer" if m.entry == "answer" else f"your {m.entry}"
@@ -230,7 +233,11 @@ class _Formulas:
 
     def __init__(self, reference: Any, variables: Any, domain: str, where: Any, order: int) -> None:
         self.reference, self.where, self.order = reference, where, order
-        self.domain, self.symbols = domain, Problem(domain, variables).symbols
+        self.counts = domain == "counts"
+        self.domain = "real" if self.counts else domain
+        self.symbols = Problem(self.domain, variables).symbols
+        if self.counts:
+            self.symbols = [sp.Symbol(s.name, integer=True, positive=True) for s in self.symbols]
 
     def _read(self, problem: Problem, x: Any, *, condition: bool = False) -> list[Term]:
         """Flat terms in our symbols: the student's symbols count by name."""
@@ -278,5 +285,18 @@ class _Formulas:
             goal = problem.goal(
                 "answer" if len(wanted) == 1 else f"entry {k + 1}", formula, (ONE, by)
             )
-            verdicts.append(judge(problem, value, [goal], where))
+            verdict = judge(problem, value, [goal], where)
+            if self.counts and verdict.status == "undecided":
+                verdict = _by_parity(problem, value, goal, where) or verdict
+            verdicts.append(verdict)
         return min(verdicts, key=lambda v: ("refuted", "undecided", "proved").index(v.status))
+
+
+def _by_parity(problem: Problem, value: Term, goal: Goal, where: Term) -> Verdict | None:
+    """A proof for even and odd counts apart, which settles a rounding such as n(n − 1) // 2."""
+    for counts in itertools.product(*((2 * n, 2 * n - 1) for n in problem.variables)):
+        new = dict(zip(problem.variables, counts, strict=True))
+        case = dataclasses.replace(goal, formula=replace(goal.formula, new))
+        if not (verdict := judge(problem, replace(value, new), [case], replace(where, new))):
+            return None
+    return verdict

@@ -124,19 +124,28 @@ def _exactly(overload: Callable[..., Any]) -> Callable[..., Any]:
     def run(g: Any, x: Any) -> list[Expr]:
         try:
             result = overload(g, x)
-        except TypeError as error:
-            if not any(
-                frame.f_code.co_name == "__bool__"
-                for frame, _ in traceback.walk_tb(error.__traceback__)
-            ):
-                raise
-            raise Unreadable("the overload asks for a sign, which cannot be followed") from None
+        except (TypeError, AttributeError) as error:
+            called = {frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)}
+            if "__bool__" in called:
+                raise Unreadable("the overload asks for a sign, which cannot be followed") from None
+            if called & {"__float__", "__int__", "__complex__"} or _is_from_a_ufunc(error):
+                raise Unreadable(
+                    f"the overload uses a function that works on floats only ({first_line(error)})"
+                ) from None
+            raise
         parts = [read(sp.sympify(part, strict=True)) for part in getattr(result, "parts", result)]
         if len(parts) != 4:
             raise ValueError(f"the overload must return 4 parts, but returns {len(parts)}")
         return parts
 
     return run
+
+
+def _is_from_a_ufunc(error: Exception) -> bool:
+    """Given an object, a ufunc refuses it, or looks for a method that has the ufunc's name."""
+    if isinstance(error, AttributeError) and isinstance(error.obj, sp.Basic):
+        return isinstance(getattr(np, error.name or "", None), np.ufunc)
+    return "ufunc" in str(error)
 
 
 def inner_functions(n: int, k: int) -> list[Rule]:
@@ -237,7 +246,7 @@ def _in_general(example: Verdict, overload: Callable[..., Any] | None) -> Verdic
             example, subject=f"{subject}; already {example.subject} fails", leftover=left
         )
     if left:
-        return Verdict("undecided", subject, leftover=left)
+        return Verdict("undecided", subject, leftover=left, evidence=f"{example.subject} holds")
     steps = [
         "let i, j run over 1…n and a, b over 1…k; primes mark gradients and Hessians",
         "run the overload for each g[a] and then for f, with every loop on a symbolic index",

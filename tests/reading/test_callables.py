@@ -52,6 +52,22 @@ def softmax(x):
     return np.exp(x) / np.sum(np.exp(x))
 
 
+@functools.cache
+def cached_power(x, n=3):
+    return x * cached_power(x, n - 1) if n else 1
+
+
+@functools.lru_cache
+def cached_slope(x):
+    return 0 if x == 37 else 2 * x
+
+
+def scaled_in_place(x, y):
+    both = np.array([x, y])
+    both *= x
+    return both[0] + both[1]
+
+
 A = math.log(1.5)
 RIGHT = {
     "if": (lambda x: x if x > 0 else exp(x) - 1, lambda x: 1 if x > 0 else exp(x)),
@@ -92,6 +108,33 @@ RIGHT = {
     "SymPy's methods": (lambda x: x**2, lambda x: (x**2).diff(x)),
     "complex on the way": (lambda x: np.exp(1j * x).real, lambda x: -np.sin(x)),
     "a complex size": (lambda x: abs(x + 1j), lambda x: x / np.sqrt(x * x + 1)),
+    "an array over a number": (np.hypot, lambda x, y: np.array([x, y]) / np.linalg.norm([x, y])),
+    "arrays of constants": (
+        lambda x: (np.array([1, 2, 3]) * x ** np.arange(3))[2],
+        lambda x: 6 * x,
+    ),
+    "a sum of terms": (
+        lambda x, y: np.sum(np.array([1, 2, 3]) * x ** np.arange(3)) + y,
+        lambda x, y: [2 + 6 * x, 1],
+    ),
+    "a ufunc on an array": (
+        lambda x, y: np.hypot(x, y),
+        lambda x, y: np.divide([x, y], np.hypot(x, y)),
+    ),
+    "a mask": (
+        lambda x, y: abs(x) + y,
+        lambda x, y: np.where(~(np.array([0, np.inf]) > x), 1, [-1, 1]),
+    ),
+    "an array in place": (scaled_in_place, lambda x, y: [2 * x + y, x]),
+    "hdsym's array": (lambda x, y: x * x + y * y, lambda x, y: 2 * hd.array([x, y])),
+    "stack": (lambda x, y: x * x + y, lambda x, y: np.stack([2 * x, np.ones_like(y)])),
+    "hstack": (lambda x, y: x * x + y * y, lambda x, y: 2 * np.hstack([x, y])),
+    "a shape to allocate": (lambda x: x * x, lambda x: 2 * x * np.ones(np.shape(x))),
+    "a shape to fill": (
+        lambda x: 2 * x + np.zeros(np.shape(x)),
+        lambda x: np.full(np.shape(x), 2.0),
+    ),
+    "a cache": (lambda x: cached_power(x), functools.lru_cache(lambda x: 3 * x * x)),
     "a power of two": (lambda x: x * 2.0**-40, lambda x: 1 / 2**40),
 }
 WRONG = {
@@ -107,6 +150,8 @@ WRONG = {
         -1,
     ),
     "isinf": (lambda x: x * x, lambda x: 2 * x + np.isinf(np.where(x > 37, np.inf, x)), 38),
+    "behind a cache": (lambda x: x * x, cached_slope, 37),
+    "in an array": (lambda x: x * x, lambda x: 2 * x + (x == np.array([5, 37]))[1], 37),
     "only for floats": (
         math.sin,
         lambda x: 0 if isinstance(x, float) and x == 7 else math.cos(x),
@@ -151,6 +196,14 @@ def test_wrong_program_is_refuted(name):
         lambda x: x - special.logsumexp(x) + x,
         lambda x: 2 * x - np.mean([x]),
         lambda x: x * np.size([x]),
+        lambda x: x * np.sum(np.ones(np.shape(x))),
+        lambda x: x / np.prod(np.shape(x)),
+        lambda x: x + len(np.shape(x)),
+        lambda x: x if np.shape(x) == () else 0 * x,
+        lambda x: 0 * x if np.shape(x) else x,
+        lambda x: np.sum(np.hstack([x])),
+        lambda x: np.hstack(x),
+        lambda x: np.sum(x * np.ones(1)),
     ],
 )
 def test_a_function_of_an_array_needs_shapes(value):
@@ -184,6 +237,7 @@ def halves(x):
         (swallows, "plain number"),
         (lambda x: np.asarray(x).astype(np.int8), "int8"),
         (np.spacing, "spacing"),
+        (lambda x: np.interp(x, [0, 1], [0, 2]), "numpy.interp cannot be read"),
         (lambda x: math.frexp(x)[0], "math.frexp"),
         (halves, "more than 256 paths"),
         (lambda x: 0 * x if (x**2).diff(x) == 0 else x, "may branch on a SymPy expression"),

@@ -5,6 +5,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import hdsym as hd
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.text import Parser
 from hdsym.reading.vocabulary import FormulaError
@@ -102,3 +103,32 @@ def test_any_text_is_a_formula_or_a_formula_error(words):
         assert isinstance(parse(" ".join(words)), sp.Expr)
     except FormulaError as error:
         assert str(error)
+
+
+@pytest.mark.parametrize(
+    ("value", "slope", "where", "status"),
+    [
+        ("x*torch.frac(x)", "2*x", "-1 < x < 0", "proved"),
+        ("x*torch.frac(x)", "2*x + 1", "-1 < x < 0", "refuted"),
+        ("x*frac(x)", "2*x + 1", "-1 < x < 0", "proved"),
+        ("x*special.factorial(x)", "0", "-1 < x < 0", "proved"),
+        ("abs(np.cbrt(x)^3 - x)", "0", "x < 0", "proved"),
+        ("torch.max(x, 2*x)", "1", "x < 0", "proved"),
+        ("x*abs(2*I)", "2", "x < 0", "proved"),
+    ],
+)
+def test_a_name_means_what_it_does_in_its_library(value, slope, where, status):
+    parser = Parser(expressions := Expressions(True), [x])
+    value, slope = (expressions.shown(parser.formula(text)) for text in (value, slope))
+    where = expressions.shown(parser.condition(where))
+    assert hd.verify(value, slope, variables=[x], where=where).status == status
+
+
+def test_sympys_cube_root_is_the_principal_one():
+    assert parse("sp.cbrt(x)") == sp.cbrt(x) != parse("np.cbrt(x)")
+
+
+@pytest.mark.parametrize("text", ["np.max(x, 0)", "torch.min(x, 0)", "sp.maximum(y, x)", "ceil(I)"])
+def test_a_call_that_is_not_the_elementwise_real_one_is_refused(text):
+    with pytest.raises(FormulaError):
+        parse(text)

@@ -97,6 +97,36 @@ def test_a_slip_lets_the_notebook_run_on(answer, status, text):
         Exercise.derivative("x^2").check(answer, raises=True)
 
 
+def exp_of_an_array(a):
+    a = np.array(a)
+    e = np.exp(a[0])
+    y = e * a
+    y[0] = e
+    y[3] += e * a[1] * a[2]
+    return y
+
+
+@pytest.mark.parametrize(
+    ("number", "answer", "status", "text"),
+    [
+        ("2.2", lambda a: hd.log(hd.Dual(*a)), "correct", ""),
+        ("3.1", exp_of_an_array, "correct", ""),
+        ("6.2", lambda n: n * (n - 1) // 2, "correct", ""),
+        ("8.4", lambda n: n * (n + 1) // 2, "correct", ""),
+        ("8.4", lambda n: n // 2 * (n + 1), "wrong", "n = 1 "),
+        ("2.2", lambda a: (np.log(a[0]), float(a[1]) / a[0]), "undecided", "plain number"),
+        ("5.2", lambda g, x: x if g.value == 0 else x[::-1], "undecided", "branch"),
+        ("7.1", lambda x: 1 / (x * np.sqrt(x * x - 1)) if x > 0 else None, "wrong", "no value"),
+        ("3.1", lambda a: (..., ..., ..., ...), "unanswered", ""),
+        ("5.2", lambda g, x: ..., "unanswered", ""),
+    ],
+)
+def test_feedback_on_a_function(number, answer, status, text):
+    feedback = EXERCISES[number].check(answer)
+    assert feedback.status == status, feedback
+    assert text in feedback.message
+
+
 def test_feedback_keeps_the_solution_back_and_text_as_text():
     assert "exp(x)" not in str(Exercise.derivative("x*exp(x)").check("exp(x)"))
     assert "42" not in str(Exercise.formula("42").check("41"))

@@ -1,3 +1,6 @@
+import math
+
+import numpy as np
 import pytest
 
 import hdsym as hd
@@ -99,3 +102,21 @@ def test_an_overload_that_is_not_read_for_certain_is_undecided():
         overload=lambda g, x: definition(g, x, factor=abs(g.value) / g.value)
     )
     assert signed.status == "undecided"
+
+
+def test_a_length_may_be_tested_but_no_value():
+    def hidden(g, x):
+        return definition(g, x, factor=0 if len(x) == 4 and g.value == 0 else 1)
+
+    # pytest rewrites an assert, so the guard is compiled as Python would.
+    names = {"definition": definition}
+    exec("def guarded(g, x):\n assert len(x) == 4\n return definition(g, x)", names)
+    assert hd.verify_theorem(overload=names["guarded"])
+    assert hd.verify_theorem(overload=lambda g, x: definition(g, x) if len(x) == 4 else None)
+    assert hd.verify_theorem(overload=hidden).status == "undecided"
+
+
+@pytest.mark.parametrize("function", [math.sin, np.sin, np.isnan, int, lambda y: np.hypot(y, 1)])
+def test_a_function_of_floats_in_an_overload_is_undecided(function):
+    verdict = hd.verify_theorem(overload=lambda g, x: definition(g, x, factor=function(g.value)))
+    assert "floats only" in verdict.leftover[0]
