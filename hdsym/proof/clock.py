@@ -69,9 +69,10 @@ class Clock:
                 threading.Thread(target=interrupt, args=[self.left + _GRACE], daemon=True).start()
                 yield
             finally:
+                # One that is on its way arrives in this call. To withdraw it would leave a flag
+                # set, on which Python 3.11 spins for ever under a profiler or a debugger.
                 with lock:
                     done.set()
-                    _raise_in(thread, None)  # withdraws one that has not arrived yet
         except _Interrupt:
             done.set()
             raise OutOfTime from None
