@@ -14,4 +14,5 @@ case         ... put together
 rays         the third: series along a ray, for points on the border between cases
 certificate  what a search hands over
 checker      and the only code that turns it into "proved" or "refuted"
+sizes/       a part of its own, for arrays of every size
 """

@@ -168,10 +168,14 @@ class Case:
 
 
 def in_new_case(job: Callable[[Case], R], layout: Layout, tick: Callable[[], None]) -> R:
+    return until_it_fits(lambda: job(Case(layout, tick)), layout, tick)
+
+
+def until_it_fits(job: Callable[[], R], layout: Layout, tick: Callable[[], None]) -> R:
     """Run a job, again and again until the layout suits it."""
     while layout.room <= 1024:
         try:
-            return job(Case(layout, tick))
+            return job()
         except FinerUnit:
             tick()
         except OutOfRoom:

@@ -308,11 +308,11 @@ def _derivative(t: Term, x: Term) -> Term:
         return make(t.op, _derivative(t.args[0], x))
     if t.op == "add":
         return _sum([_derivative(a, x) for a in t.args])
-    slopes = (functools.partial(_partial, t, k) for k in range(len(t.args)))
+    slopes = (functools.partial(partial, t, k) for k in range(len(t.args)))
     return _sum([_chained(s, _derivative(a, x)) for s, a in zip(slopes, t.args, strict=True)])
 
 
-def _partial(t: Term, k: int) -> Term:
+def partial(t: Term, k: int) -> Term:
     """The derivative of a term by its k-th argument."""
     if t.op == "mul":
         others = t.args[:k] + t.args[k + 1 :]

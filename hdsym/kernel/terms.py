@@ -92,6 +92,9 @@ class Term:
         return f"<{self.op} term>"  # written out, a shared graph can be exponentially long
 
 
+BINDERS = ("sum", "product", "largest", "smallest", "det", "inverse")
+"""For index notation: see `sizes/`."""
+
 Operand: TypeAlias = Term | int | Fraction
 _SHARED: weakref.WeakValueDictionary[Any, Term] = weakref.WeakValueDictionary()
 
@@ -101,8 +104,11 @@ def make(op: str, *operands: Operand, data: Any = None) -> Term:
     term = _SHARED.get((op, args, data))
     if term is None:
         term = Term(op, args, data, frozenset().union(*(a.symbols for a in args)))
-        if op == "symbol":
-            object.__setattr__(term, "symbols", frozenset([term]))
+        if op in ("symbol", "entry"):  # an entry has the symbol of its whole array
+            own = term if op == "symbol" else symbol(data)
+            object.__setattr__(term, "symbols", term.symbols | {own})
+        elif op in BINDERS:
+            object.__setattr__(term, "symbols", term.symbols - set(args[-1 - data : -1]))
         term = _SHARED.setdefault((op, args, data), term)
     return term
 

@@ -1,0 +1,7 @@
+"""The kernel's part for arrays of every size: index notation.
+
+notation     sums and other binders over indices, and their derivatives
+conditions   what must be shown about divisors, roots and branches, from a term's form
+normal       the normal form of a term at almost every point
+checker      and the check that puts them together
+"""

@@ -1,0 +1,176 @@
+"""The check of a claim in index notation.
+
+It shows, for every size: each formula has a value at almost every point of the domain, and is the
+derivative wherever it has one and none of the value's `ties` is 0. Those ties are thin sets.
+
+The normal forms agree at almost every point. Away from the ties, both the derivative and the
+formula are continuous, so they agree there everywhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hdsym.kernel.case import Layout, until_it_fits
+from hdsym.kernel.certificate import Claim, Goal
+from hdsym.kernel.checker import Tick, require
+from hdsym.kernel.meaning import gap
+from hdsym.kernel.sizes.conditions import EXTREMES, Knowledge, divisor, radicand, steps
+from hdsym.kernel.sizes.normal import Normal
+from hdsym.kernel.sizes.notation import arrays_in, bind, free_indices, opened, pattern, slope
+from hdsym.kernel.table import maximum, minimum, unfolded
+from hdsym.kernel.terms import NIL, POSITIVE, ZERO, Term, compare, make, replace, subterms
+
+
+@dataclass(frozen=True)
+class ProvedInGeneral:
+    claim: Claim
+    ties: tuple[Term, ...]
+    """Terms whose zeros are left out, and extremes whose ties are."""
+    forms: tuple[Term, ...]
+    """What each goal's formula and derivative both reduce to."""
+    rewrites: frozenset[str]
+
+
+def prove(claim: Claim, layout: Layout, tick: Tick) -> ProvedInGeneral:
+    """The variables are entries, and a goal holds for all values of its free indices."""
+    require(claim.real and not free_indices(claim.value), "the value must be one real number")
+    known = _what_the_domain_gives(claim)
+
+    def job() -> ProvedInGeneral:
+        normal = Normal(known, layout, tick)
+        # An extreme that cancels, as in a stable softmax, could be any constant.
+        left = {pattern(u) for u, _ in steps(normal(claim.value).term) if u.op in EXTREMES}
+        extremes = {pattern(u) for u, _ in steps(claim.value) if u.op in EXTREMES}
+        constant = frozenset() if left else frozenset(extremes)
+        ties = list(dict.fromkeys(_ties(claim.value, normal, constant)))
+        forms = []
+        for goal in claim.goals:
+            formula = _with_extremes_chosen(goal.formula, ties)
+            _require_tame(formula, ties, normal)
+            claimed = normal(formula)
+            require(
+                normal.is_nothing(claimed - normal(truth(claim, goal, constant))),
+                f"{goal.name} does not reduce to the derivative",
+            )
+            forms.append(claimed.term)
+        return ProvedInGeneral(claim, tuple(ties), tuple(forms), frozenset(normal.used))
+
+    return until_it_fits(job, layout, tick)
+
+
+def truth(claim: Claim, goal: Goal, constant: frozenset[Term] = frozenset()) -> Term:
+    """Each part is summed over the free indices of its weight that the formula does not have."""
+    parts = []
+    for weight, by in goal.parts:
+        require(
+            weight.op in ("number", "entry", "symbol")
+            and not arrays_in(weight) & arrays_in(claim.value),
+            "a weight is not plain",
+        )
+        t = claim.value
+        for entry in by:
+            t = slope(t, entry, constant)
+        summed = free_indices(weight)
+        require(
+            goal.formula.symbols.isdisjoint(summed), "a formula holds an index that is summed over"
+        )
+        parts.append(bind("sum", summed, weight * t) if summed else weight * t)
+    return make("add", NIL, *parts)
+
+
+def _what_the_domain_gives(claim: Claim) -> Knowledge:
+    known, conditions = Knowledge(), [claim.where]
+    for u, always in steps(claim.value):
+        if always and (x := divisor(u)) is not None:
+            known.nonzero.add(pattern(x))
+        if (
+            always
+            and (x := radicand(u)) is not None
+            and (u.op != "pow" or u.args[1].op == "number")
+        ):
+            known.nonnegative.add(pattern(x))
+    for c in conditions:  # any that are passed over only make the claim harder
+        conditions += c.args if c.op == "and" else ()
+        if c.op == "compare" and (c.args[1].op == "number" and c.args[1].data >= 0):
+            known.nonnegative |= (
+                {pattern(c.args[0])} if c.data in (POSITIVE, POSITIVE | ZERO) else set()
+            )
+            known.nonzero |= {pattern(c.args[0])} if c.data == POSITIVE else set()
+    return known
+
+
+def _switch(u: Term) -> Term | None:
+    return gap(u) if u.op == "compare" else u.args[0] if u.op in ("abs", "sign") else None
+
+
+def _require_values(u: Term, normal: Normal) -> None:
+    """The step has a real value at almost every point, if those inside it have."""
+    if (x := radicand(u)) is not None:
+        require(
+            normal.knowledge.is_nonnegative(x),
+            "something under a root or logarithm may be negative",
+        )
+    for x in (x for x in (radicand(u), divisor(u)) if x is not None):
+        require(
+            normal.is_thin(x), "a divisor, or something under a root, may be 0 on a whole region"
+        )
+    if (x := _switch(u)) is not None:
+        require(
+            normal.is_thin(x, or_zero=True), "the two sides of a branch may meet on a whole region"
+        )
+
+
+def _ties(value: Term, normal: Normal, constant: frozenset[Term]) -> Iterator[Term]:
+    known = normal.knowledge
+    for u, _ in steps(value):
+        _require_values(u, normal)
+        if u.op in ("product", "det"):  # their derivatives divide
+            require(known.is_thin(u), "a product or determinant may be 0 on a whole region")
+        if u.op in EXTREMES and pattern(u) not in constant:
+            require(
+                known.has_thin_ties(u), "a largest or smallest entry may be tied on a whole region"
+            )
+            yield pattern(u)
+        for x in (x for x in (radicand(u), _switch(u)) if x is not None):
+            if arrays_in(x) and not known.is_positive(x):
+                yield pattern(x)
+
+
+def _with_extremes_chosen(formula: Term, ties: list[Term]) -> Term:
+    """x[i] - max x has the sign of chosen(i) - 1, if the maximum is attained just once."""
+    better = {}
+    for c in (u for u in subterms(formula) if u.op == "compare"):
+        for side, (entry, extreme) in ((1, c.args), (-1, c.args[::-1])):
+            for i in (
+                free_indices(entry) if extreme.op in EXTREMES and pattern(extreme) in ties else ()
+            ):
+                if i not in extreme.symbols and opened(extreme, [i])[1] is entry:
+                    direction = side if extreme.op == "largest" else -side
+                    better[c] = compare(direction * (make("chosen", i, extreme) - 1), 0, c.data)
+    return replace(formula, better)
+
+
+def _require_tame(formula: Term, ties: list[Term], normal: Normal) -> None:
+    """The formula has a value almost everywhere, and jumps only at the value's ties."""
+
+    def zeros(t: Term) -> set[int]:
+        factors = normal(pattern(t)).factored[1]
+        return {
+            f
+            for f in factors
+            if not normal.indicators.issuperset(normal.names_in(normal.factors[f]))
+        }
+
+    continuous = {
+        pattern(unfolded(u).args[0]) for u in subterms(formula) if u.data in (maximum, minimum)
+    }
+    used_otherwise = {pattern(u) for u in subterms(formula) if u.op == "compare"}
+    for u, _ in steps(formula):
+        _require_values(u, normal)
+        if u.op == "abs" or (x := _switch(u)) is None or normal.knowledge.is_positive(x):
+            continue
+        if pattern(u) not in continuous - used_otherwise and zeros(x):
+            shared = any(zeros(x) <= zeros(tie) for tie in ties if tie.op not in EXTREMES)
+            require(shared, "the formula has a special case where the value has none")
