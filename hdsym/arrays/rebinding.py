@@ -24,7 +24,9 @@ from hdsym.arrays.reductions import logsumexp
 from hdsym.fields import Box, Num, is_objects
 from hdsym.rules.special import polygamma
 
-_WITH_STAND_INS = ("hdsym", "numpy", "scipy", "scipy.special", "math", "cmath", "sympy")
+_WITH_STAND_INS = (
+    "hdsym numpy scipy scipy.special scipy.linalg scipy.optimize math cmath sympy".split()
+)
 _LIBRARIES = ("hdsym", "numpy", "scipy", "sympy", "mpmath", "jax", "jaxlib", "torch")
 
 
@@ -111,7 +113,7 @@ def rebound(
 
     def copied(function: FunctionType) -> FunctionType:
         names, cells = dict(function.__globals__), [CellType() for _ in function.__closure__ or ()]
-        names["__builtins__"] = vars(builtins) | {"__import__": imported}
+        names["__builtins__"] = vars(builtins) | {"__import__": imported, "len": swap(len)}
         copy = known[id(function)] = FunctionType(
             function.__code__, names, None, None, tuple(cells)
         )

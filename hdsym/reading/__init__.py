@@ -15,6 +15,16 @@ class NeedsShapes(Unreadable):
         )
 
 
+class TooLarge(Unreadable):
+    """Even to print the formula may take for ever."""
+
+
+class NeedsNumbers(Unreadable):
+    def __init__(self, what: str) -> None:
+        super().__init__(f"{what} cannot be read for every size")
+        self.what = what
+
+
 def first_line(error: BaseException) -> str:
     """An error's gist."""
     return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0][:200]}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 from hdsym.kernel import table
@@ -85,7 +86,7 @@ def is_total(t: Term) -> bool:
         if base.op == "number" and base.data > 0:
             return is_total(exponent)
         return exponent.op == "number" and exponent.data in range(1000) and is_total(base)
-    if t.op == "call" and t.data.name not in _TOTAL or t.op in ("undefined", "i"):
+    if t.op == "call" and t.data.name not in _TOTAL or t.op in ("undefined", "i", "inverse"):
         return False
     return all(map(is_total, t.args))
 
@@ -97,6 +98,10 @@ def is_number(t: Term, *, on_purpose: bool) -> Term:
 
 def both(a: Term, b: Term) -> Term:
     return b if a is TRUE else a if b is TRUE else FALSE if FALSE in (a, b) else a & b
+
+
+def either(a: Term, b: Term) -> Term:
+    return negated(both(negated(a), negated(b)))
 
 
 def negated(c: Term) -> Term:
@@ -188,6 +193,34 @@ def _components(z: Term) -> tuple[Term, Term]:
     if z.data is table.conjugate:
         return a, -b
     raise Unreadable(f"the real part of a complex {getattr(z.data, 'name', z.op)} cannot be read")
+
+
+def _can_be_infinite(t: Term) -> bool:
+    return t in INFINITY.values() or t.op == "where" and any(map(_can_be_infinite, t.args[1:]))
+
+
+_LIMITS = {
+    "exp": (NIL, INFINITY[1]),
+    "tanh": (number(-1), number(1)),
+    **dict.fromkeys(("expit", "sigmoid", "logistic"), (NIL, number(1))),
+}
+
+
+def applied(name: str, formula: Callable[..., Term], operands: Iterable[Term]) -> Term:
+    """A step of a program. The -∞ of a mask passes through a sum, and its exponential is 0."""
+    args = list(operands)
+    is_sum = name in ("add", "sub", "subtract")
+    for k, t in enumerate(args) if is_sum or name in _LIMITS else ():
+        if t.op == "where" and _can_be_infinite(t):
+            cases = (applied(name, formula, [*args[:k], u, *args[k + 1 :]]) for u in t.args[1:])
+            return select(t.args[0], *cases)
+        if t in INFINITY.values() and not is_sum:
+            return _LIMITS[name][t.data > 0]
+        if t in INFINITY.values() and not _can_be_infinite(other := args[1 - k]):
+            side = -t.data if k and name != "add" else t.data
+            return select(is_number(other, on_purpose=False), INFINITY[side], UNDEFINED)
+    result = formula(*args)
+    return folded(result) if isinstance(result, Term) else result
 
 
 def extreme(side: int, a: Term, b: Term) -> Term:

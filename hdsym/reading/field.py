@@ -68,8 +68,7 @@ class Terms(Field):
     symbolic = True
 
     def evaluate(self, name: str, formula: Formula, args: Sequence[Num]) -> Num:
-        result = formula(*self.convert_all(args))
-        return building.folded(result) if isinstance(result, Term) else result
+        return building.applied(name, formula, self.convert_all(args))
 
     def condition(self, truth: Term) -> Any:
         CONTEXT.get().habits.compares = True

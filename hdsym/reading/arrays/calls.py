@@ -1,0 +1,148 @@
+"""A callable of arrays, run on tensors along every path."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from types import FunctionType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from hdsym.arrays.rebinding import rebound
+from hdsym.reading import Unreadable, stand_ins
+from hdsym.reading.arrays import algebra, functions
+from hdsym.reading.arrays.grid import Dims, Grid
+from hdsym.reading.arrays.tensor import Tensor, as_grid, elementwise
+from hdsym.reading.callables import flat, mapped, read_callable
+from hdsym.reading.expressions import Expressions
+from hdsym.rules import Rule
+
+_MAKERS: dict[Any, Callable[..., Any]] = {
+    np.zeros: lambda shape, dtype=float: functions.full(shape, 0, dtype),
+    np.ones: lambda shape, dtype=float: functions.full(shape, 1, dtype),
+    np.empty: lambda shape, dtype=float: functions.full(shape, math.nan, dtype),
+    np.eye: functions.eye,
+    np.identity: functions.eye,
+}
+
+
+def _solve_triangular(a: Any, b: Any, trans: Any = 0, lower: bool = False) -> Any:
+    inverse = Tensor(algebra.triangular_inverse(as_grid(a), lower=lower, unit=False))
+    return (inverse if trans in (0, "N") else inverse.mT) @ b
+
+
+_SCIPY_LINALG: dict[Any, Callable[..., Any]] = {
+    "solve": lambda a, b: np.linalg.solve(a, b),
+    "inv": lambda a: np.linalg.inv(a),
+    "det": lambda a: np.linalg.det(a),
+    "cholesky": lambda a, lower=False: (
+        np.linalg.cholesky(a) if lower else np.linalg.cholesky(a.mT).mT
+    ),
+    "solve_triangular": _solve_triangular,
+}
+
+
+def _holds_tensor(x: Any) -> bool:
+    return any(map(_holds_tensor, x)) if isinstance(x, list | tuple) else isinstance(x, Tensor)
+
+
+def _on_tensors(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
+    ours = functions.checked(theirs.__name__, ours)
+    return lambda *args, **options: (ours if _holds_tensor(args) else theirs)(*args, **options)
+
+
+def _as_array(x: Any, dtype: Any = None) -> Any:
+    x = functions.tensor(x)
+    return x if dtype is None or np.dtype(dtype) == float and x.holds_numbers else x.astype(dtype)
+
+
+class _Namespace:
+    """NumPy with its stand-ins, and the helpers that SciPy adds to any array library."""
+
+    def __getattr__(self, name: str) -> Any:
+        return stand_in(x := getattr(np, name)) or x
+
+    def create_diagonal(self, x: Any, offset: int = 0, xp: Any = None) -> Any:
+        return np.diag(x, offset)
+
+    class at:  # noqa: N801
+        def __init__(self, x: Any) -> None:
+            self.x = np.copy(x)
+
+        def __getitem__(self, key: Any) -> Any:
+            return SimpleNamespace(set=lambda value: self.x.__setitem__(key, value) or self.x)
+
+
+def _with_our_namespace(f: FunctionType) -> FunctionType:
+    """A function of SciPy's, such as `rosen`, that asks which library its argument is from."""
+    ours = _Namespace()
+    helpers = {
+        "np": ours,
+        "xpx": ours,
+        "asarray": ours.asarray,
+        "array_namespace": lambda *xs: ours,
+    }
+    names = f.__globals__ | helpers | {"xp_promote": lambda x, **options: _as_array(x, float)}
+    return FunctionType(f.__code__, names, None, f.__defaults__, f.__closure__)
+
+
+def stand_in(x: Any) -> Any:
+    """What a callable sees in place of a function that NumPy does not hand over to a tensor."""
+    module, name = (
+        getattr(x, key, None) if callable(x) else None for key in ("__module__", "__name__")
+    )
+    for theirs, ours in _MAKERS.items():
+        if x is theirs:  # the code may go on to write to it
+            return functions.checked(f"numpy.{name}", ours)
+    if x is np.asarray or x is np.asanyarray:
+        return _on_tensors(x, _as_array)
+    if x is np.array:
+        return _on_tensors(x, lambda x, dtype=None: np.copy(_as_array(x, dtype)))
+    if x is np.full:
+        return _on_tensors(x, functions.full)
+    if x is len:
+        return lambda a: a.shape[0] if isinstance(a, Tensor) and a.ndim else len(a)
+    if name in ("logsumexp", "softmax", "log_softmax") and str(module).startswith(
+        ("scipy.", "hdsym.")
+    ):
+        return _on_tensors(x, getattr(functions, name))
+    if name in _SCIPY_LINALG and str(module).startswith("scipy.linalg."):
+        return _on_tensors(x, _SCIPY_LINALG[name])
+    if isinstance(x, FunctionType) and str(module).startswith("scipy.optimize."):
+        return _on_tensors(x, _with_our_namespace(x))
+    scalar = x if isinstance(x, Rule) else stand_ins.stand_in(x) if module == "math" else None
+    return scalar and _on_tensors(x, functools.partial(elementwise, scalar))
+
+
+def read_arrays(
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    expressions: Expressions,
+    *,
+    several: bool,
+) -> list[Grid | None]:
+    """What a callable returns for these grids, or tuples of them: one result, or a tuple's.
+
+    If `several` results are expected, they may come in a list too.
+    """
+    shapes: set[tuple[Dims | None, ...]] = set()
+    held = [rebound(function, stand_in)]  # in a list, out of reach of the stand-ins for scalars
+
+    def run() -> list[Any]:
+        own = mapped(lambda g: np.copy(Tensor(g)), tuple(arguments))
+        result = held[0](*own)
+        grids = [
+            None if y is None else as_grid(y)
+            for y in (
+                result if isinstance(result, tuple | list if several else tuple) else [result]
+            )
+        ]
+        shapes.add(tuple(g.dims if g else None for g in grids))
+        return [t for g in grids if g for t in g.terms.flat]
+
+    terms = iter(flat(read_callable(run, [], expressions, floats=True)[0]))
+    if len(shapes) > 1:
+        raise Unreadable("the function's branches return results of different shapes")
+    return [None if d is None else Grid.of(d, lambda place: next(terms)) for d in shapes.pop()]
