@@ -160,6 +160,7 @@ class Floats:
         """The readings of floats that were surely computed."""
         self.bits = 53
         """The precision of the narrowest floats in use."""
+        self.casts: dict[str, str] = {}
         self._unnamed: dict[Term, float] = {}
 
     def read(self, x: Any, *, typed: bool = False) -> Term:
@@ -175,11 +176,25 @@ class Floats:
             self.long |= {t} if _may_be_computed(x) else set()
         return t
 
+    def narrow(self, name: str, bits: int) -> None:
+        """A program stores something in a narrower type."""
+        self.bits = min(self.bits, bits)
+        self.casts[name] = f"a cast to {name} only rounds, and was read as the identity"
+
     def read_precise(self, x: Expr) -> Term:
         """A SymPy Float with more digits, or a wider range, than float64 has."""
         t = self.readings[str(x)] = self.as_term(sp.Rational(str(x)))
         self.margins[t] = abs(t.data) * 2**12 / 2**x._prec
         self.long.add(t)
+        return t
+
+    def read_rounded(self, x: Expr) -> Term:
+        """A SymPy Float with fewer digits than float64, all of whose arithmetic was as coarse."""
+        t = self.read(float(str(x)))
+        if _digits(float(str(x))) > x._prec * 0.3 - 3:
+            self.margins[t] = max(
+                self.margins.get(t, Fraction(0)), Fraction(abs(float(x))) * 16 / 2**x._prec
+            )
         return t
 
     def settle(self, terms: Iterable[Term]) -> dict[Term, Term]:

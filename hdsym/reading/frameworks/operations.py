@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
 
 from hdsym.kernel import table
+from hdsym.kernel.sizes.notation import is_index
 from hdsym.kernel.table import absolute, floor, sign
-from hdsym.kernel.terms import Term, equal, where
+from hdsym.kernel.terms import FALSE, TRUE, Term, equal, where
 from hdsym.reading import building
+from hdsym.reading.arrays.grid import common, indicator, needs_numbers
 from hdsym.reading.field import CONTEXT, part
 from hdsym.rules import SHIPPED
 
@@ -18,7 +21,41 @@ HALF = Fraction(1, 2)
 
 
 def relation(name: str, a: Term, b: Term) -> Term:
-    return building.relation(name, a, b, floats=CONTEXT.get().floats)
+    if a.symbols and b.op == "number" and (least := _least(a)) is not None and least > b.data:
+        return TRUE if 1 in building.RELATIONS[name] else FALSE
+    (i, m), (j, n) = _as_position(a), _as_position(b)
+    if i is None or j is None:
+        return building.relation(name, a, b, floats=CONTEXT.get().floats)
+    if name in ("gt", "ge"):
+        return relation("lt" if name == "gt" else "le", b, a)
+    common(i.data.size, j.data.size)
+    if name in ("eq", "ne") and m == n:
+        return indicator("same", i, j) > 0 if name == "eq" else indicator("same", i, j) <= 0
+    if name in ("eq", "ne") or (lead := n - m - (name == "lt")) not in (0, -1):
+        needs_numbers("a band away from the diagonal")
+    return indicator("upto", j, i) <= 0 if lead else indicator("upto", i, j) > 0
+
+
+def _least(t: Term) -> Fraction | None:
+    """The least value of a sum or a product of sizes, each of which is at least 1."""
+    if t.op == "number" or t.op == "symbol" and t.data.integer and not is_index(t):
+        return Fraction(t.data if t.op == "number" else 1)
+    bounds = [
+        x
+        for a in t.args
+        if t.op in ("add", "mul") and (x := _least(building.folded(a))) is not None
+    ]
+    if not bounds or len(bounds) < len(t.args) or t.op == "mul" and min(bounds) < 0:
+        return None
+    return Fraction(sum(bounds) if t.op == "add" else math.prod(bounds))
+
+
+def _as_position(t: Term) -> tuple[Term | None, Fraction]:
+    """An index and a number whose sum the term is, as in the masks of `eye` and `tril`."""
+    if t.op == "add" and len(t.args) == 2 and t.args[1].op == "number":
+        i, offset = _as_position(t.args[0])
+        return i, offset + t.args[1].data
+    return t if is_index(t) else None, Fraction(0)
 
 
 def truncated(x: Term) -> Term:
@@ -67,7 +104,7 @@ ON_NUMBERS: dict[str, Callable[..., Term]] = {
 }
 ON_TRUTHS: dict[str, Callable[..., Term]] = {
     "and": building.both,
-    "or": lambda a, b: building.negated(building.both(building.negated(a), building.negated(b))),
+    "or": building.either,
     "not": building.negated,
     "xor": exclusive_or,
 }

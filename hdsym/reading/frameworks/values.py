@@ -1,0 +1,62 @@
+"""A graph's constants, and the types that its results are stored in."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hdsym.kernel.terms import FALSE, TRUE, Term
+from hdsym.reading import Unreadable, building, floats
+from hdsym.reading.arrays.choices import exact
+from hdsym.reading.arrays.grid import Grid
+from hdsym.reading.arrays.tensor import Tensor
+from hdsym.reading.field import CONTEXT, part
+
+
+class Type(NamedTuple):
+    name: str
+    kind: str
+    """As NumPy calls it: b, i, u, f or c."""
+    bits: int
+    """Of an integer, or of a float's significand."""
+
+
+def constant(x: Any) -> Tensor:
+    try:
+        values = np.asarray(x)
+    except TypeError:
+        raise Unreadable(
+            f"a constant of the type {getattr(x, 'dtype', x)} cannot be read"
+        ) from None
+    if values.dtype.kind not in "biufc":  # such as bfloat16
+        raise Unreadable(f"a constant of the type {values.dtype} cannot be read")
+    return Tensor(Grid.of(values.shape, lambda place: _number(values[place])))
+
+
+def _number(x: Any) -> Term:
+    if x.dtype.kind == "b":
+        return TRUE if x else FALSE
+    if x.dtype == float and np.isfinite(x) and not floats.is_plain(x):
+        with np.errstate(over="ignore"):  # a float32 that has been widened has only its digits
+            x = np.float32(x) if np.float32(x) == x else x
+    return CONTEXT.get().expressions.number(x)
+
+
+def stored(x: Term, new: Type, old_kind: str, operation: str) -> Term:
+    """A result of the kind `old_kind`, as an array of the type `new` holds it."""
+    if new.kind == "b":
+        return exact(building.as_condition(x))
+    if new.kind in "iu":
+        x = exact(building.as_number(x))
+        if old_kind in "fc" or x.op == "number" and x.data.denominator > 1:
+            raise Unreadable(f"a cast to {new.name} cannot be read, since it may wrap around")
+        # Arithmetic on truth values, sizes and small constants cannot overflow 32 signed bits.
+        fits = x.op == "number" and -(new.kind == "i") <= x.data / 2 ** (new.bits - 1) < 1
+        if (new.kind == "u" or new.bits < 32 or x.op == "number") and old_kind != "b" and not fits:
+            raise Unreadable(f"{operation} in {new.name} cannot be read, since it may wrap around")
+        return x
+    if new.bits < 53 and x.symbols and not building.is_condition(x):
+        CONTEXT.get().expressions.floats.narrow(new.name, new.bits)
+    x = building.as_number(x)
+    return part("re", x) if old_kind == "c" != new.kind else x

@@ -1,0 +1,92 @@
+"""What the user's code does while it is traced, and a graph does not show."""
+
+from __future__ import annotations
+
+import contextlib
+import dis
+import functools
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from types import CodeType, FrameType
+from typing import Any
+
+from hdsym.arrays.rebinding import is_users
+from hdsym.reading import NeedsNumbers, Unreadable
+from hdsym.reading.patching import patched
+
+_MEASURES = ("shape", "size", "ndim", "numel", "dim", "nelement", "ndimension", "nbytes", "stride")
+
+
+@dataclass
+class Seen:
+    names: set[str] = field(default_factory=set)
+    """The globals and attributes that the user's code names."""
+    measures: list[str] = field(default_factory=list)
+    """Those of the attributes that measure an array."""
+
+
+@contextlib.contextmanager
+def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
+    """Look into each function of the user's that is given an array."""
+    codes: set[CodeType] = set()
+
+    def holds_array(x: Any) -> bool:
+        return any(map(is_array, x)) if type(x) in (list, tuple) else is_array(x)
+
+    def note(frame: FrameType, event: str, arg: Any) -> None:
+        if event == "call" and is_users(frame.f_globals):
+            if any(map(holds_array, frame.f_locals.values())):
+                codes.add(frame.f_code)
+
+    before = sys.getprofile()
+    sys.setprofile(note)
+    try:
+        yield
+    finally:
+        sys.setprofile(before if callable(before) else None)
+        if hasattr(before, "enable"):  # cProfile's own, which is no function
+            before.enable()  # type: ignore[union-attr]
+    for step in (step for code in codes for step in dis.get_instructions(code)):
+        if step.opname == "STORE_ATTR" and step.argval == "data":
+            raise Unreadable(
+                "an assignment to .data cannot be read: it leaves no trace in the graph"
+            )
+        if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _MEASURES:
+            seen.measures.append(step.argval)
+    seen.names.update(*(code.co_names for code in codes))
+
+
+@contextlib.contextmanager
+def named_sizes(
+    size: type,
+    tests: Mapping[tuple[type, str], Callable[..., bool]],
+    power: Callable[[Any, float], Any],
+) -> Iterator[None]:
+    """Adapt a framework's class for a size that has a name, for as long as a trace takes.
+
+    Both frameworks answer `n == 1` with a plain no. So each method in `tests` is watched, and the
+    user's code may call it only if its check finds the answer to be the same for every size.
+    And `n ** 0.5`, `math.sqrt(n)` and `np.sqrt(n)`, which they refuse, give `power(n, 0.5)`.
+    """
+    branches = []
+
+    def test(is_certain: Callable[..., bool], method: Callable[..., Any], *args: Any) -> Any:
+        if is_users(sys._getframe(2).f_globals) and not is_certain(*args):
+            branches.append(args)
+        return method(*args)
+
+    def raised(own: Callable[..., Any], n: Any, p: Any) -> Any:
+        return power(n, p) if isinstance(p, float) else own(n, p)
+
+    def root(own: Callable[..., Any], x: Any) -> Any:
+        return power(x, 0.5) if isinstance(x, size) else own(x)
+
+    wrappers = {key: functools.partial(test, is_certain) for key, is_certain in tests.items()}
+    with patched(
+        {**wrappers, (size, "__pow__"): raised, (size, "sqrt"): root, (math, "sqrt"): root}
+    ):
+        yield
+    if branches:
+        raise NeedsNumbers("a branch on a size")
