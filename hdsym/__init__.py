@@ -96,8 +96,10 @@ if TYPE_CHECKING:
         rule,
         verify,
         verify_jax,
+        verify_jvp,
         verify_overload,
         verify_torch,
+        verify_vjp,
     )
 
 __version__ = "0.1.0"
@@ -120,14 +122,16 @@ __all__ = [
     "log1p", "log2", "log_ndtr", "logaddexp", "loggamma", "logit", "logsumexp", "maximum",
     "minimum", "mod", "ndtr", "ndtri", "polygamma", "power", "register_field", "rint", "rule",
     "sec", "sech", "sensitivities", "sign", "sin", "sinc", "sinh", "sqrt", "tan", "tanh",
-    "trace", "verify", "verify_jax", "verify_overload", "verify_theorem", "verify_torch",
+    "trace", "verify", "verify_jax", "verify_jvp", "verify_overload", "verify_theorem",
+    "verify_torch", "verify_vjp",
     "where", "xlogy",
 ]  # fmt: skip
 
 # These need SymPy, FLINT or Matplotlib, which take far longer to import than NumPy does.
 _ON_FIRST_USE = {
     **dict.fromkeys(
-        "Verdict accuracy rule verify verify_overload verify_jax verify_torch".split(),
+        "Verdict accuracy rule verify verify_overload verify_jax verify_torch".split()
+        + ["verify_jvp", "verify_vjp"],
         "verification",
     ),
     "verify_theorem": "theorem",

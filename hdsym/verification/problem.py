@@ -27,7 +27,7 @@ from hdsym.kernel.terms import (
 )
 from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.points import natural
-from hdsym.reading import NeedsShapes, Unreadable, building, first_line
+from hdsym.reading import NeedsShapes, TooLarge, Unreadable, building, first_line
 from hdsym.reading.callables import Nested, Program, as_terms, filled, flat, mapped, read_callable
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import Context, building_in
@@ -44,6 +44,12 @@ def is_function(x: Any) -> bool:
     return isinstance(x, sp.Lambda) or callable(x) and not isinstance(x, sp.Basic)
 
 
+def checked_timeout(timeout: float | None) -> float:
+    if timeout is not None and not timeout > 0:
+        raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    return timeout or float("inf")
+
+
 class Problem:
     """`parts` are all that will be read: they hold the symbols, and may name the variables."""
 
@@ -52,13 +58,8 @@ class Problem:
     ) -> None:
         if domain not in ("real", "complex"):
             raise ValueError(f'domain must be "real" or "complex", not {domain!r}')
-        if timeout is not None and not timeout > 0:
-            raise ValueError(f"timeout must be a positive number of seconds, not {timeout!r}")
-        self.domain, self.real, self.clock = (
-            domain,
-            domain == "real",
-            Clock(timeout or float("inf")),
-        )
+        self.domain, self.real = domain, domain == "real"
+        self.clock = Clock(checked_timeout(timeout))
         self.expressions = Expressions(self.real)
         self.programs: list[Program] = []
         self.on_floats: set[Term] = set()
@@ -127,18 +128,18 @@ class Problem:
             return [self.read(item, name, arguments) for item in part]
         arguments = self.variables if arguments is None else arguments
         try:
-            if not is_function(part):
-                self.expressions.remember(part)
-                with building_in(Context(self.expressions)):
-                    return as_terms(part)
             with self.clock.enforced():
+                if not is_function(part):
+                    self.expressions.remember(part)
+                    with building_in(Context(self.expressions)):
+                        return as_terms(part)
                 if isinstance(part, sp.Lambda | sp.FunctionClass):
                     return self.read(part(*mapped(self.expressions.shown, tuple(arguments))), name)
                 return self._read_callable(part, name, arguments)
         except OutOfTime as reason:
-            raise Unreadable(f"{reason} while {name} was being read") from None
+            raise TooLarge(f"{reason} while {name} was being read") from None
         except RecursionError:
-            raise Unreadable(f"{name} is nested too deeply") from None
+            raise TooLarge(f"{name} is nested too deeply") from None
 
     def _read_callable(
         self, function: Callable[..., Any], name: str, arguments: Sequence[Any]

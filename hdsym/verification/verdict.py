@@ -14,6 +14,10 @@ Line = tuple[str, list[Any]]
 """A label, and pieces that are text or SymPy formulas."""
 
 
+def _listed(x: Any) -> Any:
+    return f"[{', '.join(as_text(_listed(item)) for item in x)}]" if isinstance(x, list) else x
+
+
 @dataclass(frozen=True)
 class Mistake:
     """One wrong entry, with a point at which its formula and the truth differ."""
@@ -58,6 +62,8 @@ class Verdict:
     claim: str = ""
     """What was claimed, as a sentence."""
     explanation: Callable[[], Outline] | None = field(default=None, compare=False)
+    sizes: list[dict[str, int]] = field(default_factory=list)
+    """If a claim for every size is undecided: the sizes at which it is proved."""
 
     def explain(self) -> Outline:
         """The proof that the kernel checked, case by case; or the counterexample, or what is open.
@@ -90,10 +96,12 @@ class Verdict:
 
     def _lines(self) -> Iterator[Line]:
         for m in self.mistakes:
-            point = [piece for s, x in m.point.items() for piece in (", ", s, " = ", x)][1:]
+            point = [piece for s, x in m.point.items() for piece in (", ", s, " = ", _listed(x))][
+                1:
+            ]
             yield m.entry, [f"is wrong: {m.diagnosis}" if m.diagnosis else "is wrong"]
-            yield "  given", [m.formula]
-            yield "  right", [m.correct]
+            for label, formula in (("  given", m.formula), ("  right", m.correct)):
+                yield from [(label, [formula])] * (formula != "")
             yield "  at", [*point, f" the formula gives {m.claimed}, but the truth is {m.true}"]
         sections = {
             "left over": self.leftover,
@@ -130,8 +138,11 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         """The verdict as plain data, with formulas and numbers as text."""
 
-        def point(p: dict[Expr, Expr]) -> dict[str, str]:
-            return {as_data(s): as_data(x) for s, x in p.items()}
+        def data(x: Any) -> Any:
+            return list(map(data, x)) if isinstance(x, list) else as_data(x)
+
+        def point(p: dict[Expr, Expr]) -> dict[str, Any]:
+            return {as_data(s): data(x) for s, x in p.items()}
 
         return {key: x for key, x in vars(self).items() if key != "explanation"} | {
             "subject": as_data(self.subject),

@@ -7,13 +7,16 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import sympy as sp
+
 from hdsym.derivatives.inputs import delta_symbols
 from hdsym.kernel.terms import ONE, Term
 from hdsym.numbers.perturbed import Perturbed
 from hdsym.proof.points import natural
-from hdsym.reading import NeedsShapes, Unreadable
+from hdsym.reading import NeedsShapes, TooLarge, Unreadable
 from hdsym.rules import Rule
 from hdsym.rules.core import parameter_names
+from hdsym.verification.arrays.verify import verify_arrays
 from hdsym.verification.judge import judge
 from hdsym.verification.opaque import numerical_evidence
 from hdsym.verification.problem import TIMEOUT, Problem
@@ -29,13 +32,15 @@ def verify(
     variables: Any = None,
     domain: str | None = None,
     where: Any = None,
+    shapes: Sequence[Any] | None = None,
     timeout: float | None = TIMEOUT,
 ) -> Verdict:
     """Prove or refute that `gradient` and `hessian` are the derivatives of `value`.
 
     Each is a SymPy expression (a list, a nested list) or a callable; `verify(a_rule)` checks a
     `Rule`. Symbols not in `variables` are parameters. `domain` is "real" (the default, except
-    that a rule brings its own) or "complex", and `where` narrows it.
+    that a rule brings its own) or "complex", and `where` narrows it. With `shapes`, as for
+    `verify_vjp`, each is a function of arrays, and `gradient` may be a Jacobian.
 
     >>> x = sympy.Symbol("x")
     >>> hd.verify(sympy.asec(x), 1 / (x * sympy.sqrt(x**2 - 1))).counterexample
@@ -43,6 +48,12 @@ def verify(
     >>> hd.verify(sympy.asec(x), 1 / (x * sympy.sqrt(x**2 - 1)), where=x > 1).status
     'proved'
     """
+    if shapes is not None:
+        if variables is not None or domain not in (None, "real"):
+            raise ValueError(
+                "with shapes, the variables are the function's arguments, and are real"
+            )
+        return verify_arrays("gradient", value, gradient, hessian, shapes, where, timeout)
     if gradient is not None:
         problem = Problem(
             domain or "real", variables, value, gradient, hessian, where, timeout=timeout
@@ -69,7 +80,7 @@ def verify_parts(problem: Problem, value: Any, gradient: Any, hessian: Any, wher
     except Unreadable as reason:
         evidence = (
             ""
-            if isinstance(reason, NeedsShapes)
+            if isinstance(reason, NeedsShapes | TooLarge)
             else numerical_evidence(problem, value, gradient, hessian, where)
         )
         return unreadable(value, problem.domain, reason, evidence)
@@ -77,11 +88,9 @@ def verify_parts(problem: Problem, value: Any, gradient: Any, hessian: Any, wher
 
 
 def unreadable(value: Any, domain: str, reason: Unreadable, evidence: str = "") -> Verdict:
-    subject = (
-        value
-        if hasattr(value, "free_symbols") and not isinstance(value, type)
-        else getattr(value, "__name__", "<lambda>").replace("<lambda>", "a function")
-    )
+    subject = getattr(value, "__name__", "<lambda>").replace("<lambda>", "a function")
+    if isinstance(value, sp.Basic):
+        subject = "a formula" if isinstance(reason, TooLarge) else value
     return Verdict("undecided", subject, domain, leftover=[str(reason)], evidence=evidence)
 
 
@@ -113,13 +122,17 @@ def verify_overload(
     problem = Problem(domain, variables, value, where, timeout=timeout)
     try:
         term = problem.scalar(value, "the value")
-        if not problem.symbols:  # the value's symbols, in alphabetical order, are the arguments
+        if (
+            not problem.symbols
+        ):  # the value's symbols, by name or else alphabetically, are the arguments
             symbols = sorted(map(problem.expressions.shown, term.symbols), key=natural)
             if len(symbols) != len(parameter_names(overload) or symbols):
                 raise ValueError(
                     f"the value has the symbols {symbols}: say which "
                     "are arguments, with variables=[...]"
                 )
+            if sorted(names := parameter_names(overload) or []) == sorted(map(str, symbols)):
+                symbols.sort(key=lambda s: names.index(str(s)))
             problem.use_variables(symbols)
         seeds, results = _read_overload(overload, problem, [parts] if parts else [4, 2])
         condition = problem.condition(where)

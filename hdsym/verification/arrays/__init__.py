@@ -1,0 +1,1 @@
+"""Claims about functions of arrays, at given shapes and for every size."""

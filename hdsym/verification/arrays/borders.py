@@ -1,0 +1,77 @@
+"""The borders between an array function's branches: where to look, and which errors count there."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
+from hdsym.kernel import checker
+from hdsym.kernel.balls import Balls, precision
+from hdsym.kernel.certificate import Claim, Goal
+from hdsym.kernel.checker import Refuted
+from hdsym.kernel.meaning import Undefined, gap
+from hdsym.kernel.sizes.conditions import Knowledge, radicand, steps
+from hdsym.kernel.sizes.notation import arrays_in
+from hdsym.kernel.table import Unknown, pi, unfolded_subterms
+from hdsym.kernel.terms import NIL, NONZERO, ONE, ZERO, Term
+from hdsym.proof.points import Values, in_balls
+from hdsym.verification.arrays.claims import ArrayClaim
+
+
+def switches(value: Term) -> list[Term]:
+    """The terms at whose zeros the value may change its form."""
+    found = (
+        gap(t) if t.op == "compare" else t.args[0] if t.op in ("abs", "sign") else radicand(t)
+        for t in unfolded_subterms(value)
+    )
+    return [t for t in dict.fromkeys(found) if t is not None and t.symbols]
+
+
+def count_ties(terms: list[Term], point: Values) -> int:
+    """How many of these are 0 at a point. Those with the same symbols count as one."""
+    ties = set()
+    with precision(256):
+        at = Balls(in_balls(point), True)
+        for t in terms:
+            with contextlib.suppress(Undefined):
+                try:
+                    tied = at.is_zero(at(t))
+                except Unknown:
+                    tied = True
+                ties |= {t.symbols} if tied else set()
+    return len(ties)
+
+
+def probes(read: ArrayClaim, example: Values) -> Iterator[Values]:
+    """Points at which guards tend to apply: an entry, a row or a whole argument is 0 or 1."""
+    for x in read.inputs:
+        for depth, number in itertools.product(range(len(x.dims), -1, -1), (NIL, ONE)):
+            yield {**example, **dict.fromkeys(x.terms[(*[0] * depth, ...)].flat, number)}
+
+
+def has_thin_branch(value: Term) -> bool:
+    """Whether some branch is taken only on a border, as a guard for a norm of 0 is."""
+    known = Knowledge()
+    for t, _ in steps(value):
+        if t.op == "compare" and arrays_in(t):
+            at_its_least = any(
+                a is NIL and known.is_nonnegative(b) for a, b in (t.args, t.args[::-1])
+            )
+            if t.data in (ZERO, NONZERO) or at_its_least:
+                return True
+    return False
+
+
+def outputs_are_smooth(read: ArrayClaim, found: Refuted) -> bool:
+    """The weighted sum can have a derivative where an output has none, as when its weight is 0."""
+    variables = found.claim.variables
+    absurd = Goal("", 10**9 * pi, ((ONE, variables[:1] * found.goal.order),))
+    point = dataclasses.replace(found.point, values={x: found.point.values[x] for x in variables})
+    try:
+        for y in (y for g in read.outputs for y in g.terms.flat):
+            checker.refute(Claim(y, variables, (absurd,)), absurd, point, lambda: None)
+    except Unknown:
+        return False
+    return True

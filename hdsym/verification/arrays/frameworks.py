@@ -1,0 +1,119 @@
+"""`verify_jax` and `verify_torch` with `shapes` or `inputs`."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from hdsym.reading.frameworks.framework import Framework, FrameworkCall, Function, holding_the_rest
+from hdsym.verification.arrays.claims import ArrayRule, Pass
+from hdsym.verification.arrays.verify import (
+    argument_names,
+    checked_shapes,
+    decided,
+    name_of,
+    require_functions,
+)
+from hdsym.verification.verdict import Verdict
+
+
+def verify_tensors(
+    framework: Framework,
+    f: Any,
+    order: int,
+    where: Any,
+    shapes: Any,
+    inputs: Any,
+    timeout: float | None,
+) -> Verdict:
+    require_functions(f, *[where] * (where is not None))
+    call = getattr(f, "apply", f) if isinstance(f, type) else f
+    if inputs is None:
+        shapes = checked_shapes(shapes)
+        inputs, moving = shapes, list(range(len(shapes)))
+    else:
+        inputs = inputs if isinstance(inputs, tuple | list) else (inputs,)
+        moving = [k for k, x in enumerate(inputs) if framework.is_differentiated(x)]
+        if not moving:
+            raise ValueError("no input is a real array of floats that needs a gradient")
+        if shapes is not None and len(checked_shapes(shapes)) != len(moving):
+            raise ValueError(
+                f"shapes must have a tuple for each of the {len(moving)} inputs with a gradient"
+            )
+        shapes = checked_shapes(shapes or [tuple(inputs[k].shape) for k in moving])
+    names = argument_names(_as_written(call), len(inputs))
+
+    def of_moving(function: Callable[..., Any]) -> Function:
+        return holding_the_rest(function, inputs, moving)[0]
+
+    function = framework.flattened(of_moving(call))
+    passes = _Passes(framework, function, len(moving), order)
+    if where is not None:
+        conditions = of_moving(where)
+        where = FrameworkCall(framework, lambda *xs: _as_list(conditions(*xs)))
+    rule = ArrayRule(
+        name_of(call),
+        f"{framework.name}'s derivative" + "s, to second order," * (order == 2),
+        FrameworkCall(framework, lambda *xs: framework.value(function, xs)),
+        passes.each,
+        where,
+        [names[k] for k in moving],
+        framework.assumptions,
+    )
+    return decided(rule, shapes, timeout)
+
+
+def _as_list(x: Any) -> list[Any]:
+    return list(x) if isinstance(x, tuple | list) else [x]
+
+
+def _as_written(f: Any) -> Any:
+    """The function whose parameters name the arguments: a `Function`'s or a module's `forward`."""
+    owner = getattr(f, "__self__", None)
+    forward = getattr(owner if isinstance(owner, type) else f, "forward", None)
+    if not inspect.isroutine(forward):
+        return f
+    has_context = isinstance(owner, type) and "setup_context" not in vars(owner)
+    return functools.partial(forward, None) if has_context else forward
+
+
+class _Passes:
+    """Each is made once, since traces are kept by their function."""
+
+    def __init__(self, framework: Framework, f: Function, count: int, order: int) -> None:
+        self.framework, self.f, self.count, self.order = framework, f, count, order
+        self._first_order = functools.cache(self._pass)
+        self._second = FrameworkCall(framework, self._twice)
+
+    def each(self) -> Iterator[Pass]:
+        for wanted in self.framework.subsets(self.count):
+            yield self._first_order(True, wanted)
+            if self.framework.has_forward_mode:
+                yield self._first_order(False, wanted)
+        if self.order == 2:
+            yield Pass("second", "the double backward pass", self._second)
+
+    def _pass(self, backward: bool, wanted: Sequence[int]) -> Pass:
+        def function(*args: Any) -> list[Any]:
+            f, xs = holding_the_rest(self.f, args[-self.count :], wanted)
+            given = args[: -self.count]
+            return (
+                self.framework.vjp(f, xs, given, False)
+                if backward
+                else self.framework.jvp(f, xs, given)
+            )
+
+        name = "the backward pass" if backward else "the forward mode"
+        name += f" for the arguments {[k + 1 for k in wanted]}" * (len(wanted) < self.count)
+        call = FrameworkCall(self.framework, function)
+        return Pass("vjp" if backward else "jvp", name, call, wanted, with_value=True)
+
+    def _twice(self, *args: Any) -> list[Any]:
+        n = self.count
+
+        def backward(*both: Any) -> list[Any]:
+            return self.framework.vjp(self.f, both[:n], both[n:], True)[-n:]
+
+        return self.framework.vjp(backward, [*args[-n:], *args[n:-n]], args[:n], False)[n:]

@@ -1,0 +1,281 @@
+"""Array rules in NumPy. Each counterexample is replayed with central differences."""
+
+import json
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.special
+from numpy.linalg import cholesky, det, inv, norm, solve
+
+import hdsym as hd
+
+ROWS, ROW, SQUARE = ("b", "n"), ("n",), ("n", "n")
+
+
+def rows(x):
+    return x.sum(-1, keepdims=True)
+
+
+def softmax(x):
+    e = np.exp(x - x.max(-1, keepdims=True))
+    return e / rows(e)
+
+
+def rms(x):
+    return np.sqrt((x**2).mean(-1, keepdims=True) + 1e-6)
+
+
+def undo_differences(g, x):
+    d = np.zeros_like(x)
+    d[1:] += g
+    d[:-1] -= g
+    return d
+
+
+def safe_sinc(x):
+    r2 = x @ x
+    r = np.sqrt(np.where(r2 > 0, r2, 1))
+    return np.where(r2 > 0, x * np.sin(r) / r, 0), r2, r
+
+
+def safe_sinc_back(g, x):
+    _, r2, r = safe_sinc(x)
+    return np.where(r2 > 0, g * np.sin(r) / r + x * (g @ x) * (np.cos(r) - np.sin(r) / r) / r**2, 0)
+
+
+# A function, its shapes, a right backward pass and a wrong one.
+RULES = {
+    "softmax": (
+        softmax,
+        [ROWS],
+        lambda g, x: softmax(x) * (g - rows(g * softmax(x))),
+        lambda g, x: g * softmax(x) * (1 - softmax(x)),
+    ),
+    "rms norm": (
+        lambda x: x / rms(x),
+        [ROWS],
+        lambda g, x: g / rms(x) - x * rows(g * x) / x.shape[-1] / rms(x) ** 3,
+        lambda g, x: g / rms(x) - x * rows(g * x) / 2 / rms(x) ** 3,
+    ),
+    "linear layer on sequences": (
+        lambda x, w: x @ w,
+        [("b", "t", "n"), ("n", "m")],
+        lambda g, x, w: (g @ w.T, x.reshape(-1, len(w)).T @ g.reshape(-1, w.shape[1])),
+        lambda g, x, w: (g @ w.T, x[0].T @ g[0]),
+    ),
+    "two outputs": (
+        lambda x: (x.sum(), np.outer(x, x)),
+        [ROW],
+        lambda g, x: g[0] + (g[1] + g[1].T) @ x,
+        lambda g, x: g[0] + 2 * g[1] @ x,
+    ),
+    "scalar argument": (
+        lambda x, s: np.tanh(s * x),
+        [ROW, ()],
+        lambda g, x, s: (s * g / np.cosh(s * x) ** 2, (g * x / np.cosh(s * x) ** 2).sum()),
+        lambda g, x, s: (s * g / np.cosh(s * x) ** 2, (g * x / np.cosh(s * x) ** 2).mean()),
+    ),
+    "differences": (np.diff, [ROW], undo_differences, lambda g, x: -undo_differences(g, x)),
+    "roll": (
+        lambda x: x * np.roll(x, 1),
+        [ROW],
+        lambda g, x: g * np.roll(x, 1) + np.roll(g * x, -1),
+        lambda g, x: g * np.roll(x, 1) + np.roll(g * x, 1),
+    ),
+    "running product": (
+        lambda x: np.cumprod(x),
+        [ROW],
+        lambda g, x: np.cumsum((g * np.cumprod(x))[::-1])[::-1] / x,
+        lambda g, x: np.cumsum(g * np.cumprod(x)) / x,
+    ),
+    "solve": (
+        solve,
+        [SQUARE, ROW],
+        lambda g, a, y: (-np.outer(solve(a.T, g), solve(a, y)), solve(a.T, g)),
+        lambda g, a, y: (-np.outer(solve(a, g), solve(a, y)), solve(a, g)),
+    ),
+    "relu of a product": (
+        lambda x, w: np.maximum(w @ x, 0),
+        [ROW, ("m", "n")],
+        lambda g, x, w: ((g * (w @ x > 0)) @ w, np.outer(g * (w @ x > 0), x)),
+        lambda g, x, w: (g @ w, np.outer(g * (w @ x > 0), x)),
+    ),
+    "stable logistic loss": (
+        lambda x, y: np.mean(np.maximum(x, 0) - x * y + np.log1p(np.exp(-abs(x)))),
+        [ROW, ROW],
+        lambda g, x, y: (g * (scipy.special.expit(x) - y) / len(x), -g * x / len(x)),
+        lambda g, x, y: (g * (scipy.special.expit(x) - y), -g * x / len(x)),
+    ),
+    "normalize with a floor": (
+        lambda x: x / np.maximum(norm(x), 0.5),
+        [ROW],
+        lambda g, x: np.where(norm(x) > 0.5, g / norm(x) - x * (g @ x) / norm(x) ** 3, 2 * g),
+        lambda g, x: g / np.maximum(norm(x), 0.5),
+    ),
+}
+
+
+def assert_separates(f, vjp, verdict):
+    assert verdict.status == "refuted"
+    point = dict(verdict.counterexample)
+    g = point.pop("cotangent")
+    xs = [np.array(x, float) for x in point.values()]
+    several = isinstance(f(*xs), tuple)
+    gs = [np.array(part, float) for part in (g if several else [g])]
+
+    def weighted(k, step):
+        ys = f(*(x + step * (j == k) if j == k else x for j, x in enumerate(xs)))
+        return sum(np.sum(w * y) for w, y in zip(gs, ys if several else [ys], strict=True))
+
+    claimed = vjp(tuple(gs) if several else gs[0], *xs)
+    errors = []
+    for k, given in enumerate(claimed if len(xs) > 1 else [claimed]):
+        steps = 1e-6 * np.eye(xs[k].size).reshape(-1, *xs[k].shape)
+        slopes = [(weighted(k, h) - weighted(k, -h)) / 2e-6 for h in steps]
+        errors.append(np.max(abs(np.ravel(given) - slopes)))
+    assert max(errors) > 1e-5
+
+
+def fixed(shapes):
+    return [tuple({"n": 3}.get(n, 2) for n in shape) for shape in shapes]
+
+
+@pytest.mark.parametrize("sizes", [list, fixed])
+@pytest.mark.parametrize(("f", "shapes", "right", "wrong"), RULES.values(), ids=RULES)
+def test_right_and_wrong(f, shapes, right, wrong, sizes):
+    assert hd.verify_vjp(f, right, sizes(shapes))
+    assert_separates(f, wrong, hd.verify_vjp(f, wrong, sizes(shapes)))
+
+
+@pytest.mark.parametrize("shape", [ROW, (3,)])
+def test_a_guard_that_is_wrong_only_at_the_origin(shape):
+    verdict = hd.verify_vjp(lambda x: safe_sinc(x)[0], safe_sinc_back, [shape])
+    assert_separates(lambda x: safe_sinc(x)[0], safe_sinc_back, verdict)
+    assert not any(verdict.counterexample["x"])
+
+
+@pytest.mark.parametrize("shape", [ROWS, (2, 3)])
+@pytest.mark.parametrize(
+    "error",
+    [
+        lambda x: x == 12345.678,
+        lambda x: abs(x - 1e6) < 1e-3,
+        lambda x: rows(x) == 1234,
+        lambda x: rows(x * x) > 1e30,
+    ],
+)
+def test_a_rule_that_is_wrong_on_a_small_set_is_never_proved(error, shape):
+    assert not hd.verify_vjp(np.sin, lambda g, x: g * np.cos(x) + error(x), [shape], timeout=3)
+
+
+@pytest.mark.parametrize(
+    "vjp",
+    [
+        lambda g, x: g * (2 if len(x) < 50 else 3),
+        lambda g, x: g * (2 if x.size != 17 else 3),
+        lambda g, x: g * (2 + (len(x) - 1) * (len(x) - 2) * (len(x) - 3) * (len(x) - 4)),
+        lambda g, x: g * (2 + sum(k > 50 for k in range(len(x)))),
+        lambda g, x: 2 * g + x[50:].sum(),
+        lambda g, x: 2 * g + np.roll(g, 12) - g,
+    ],
+)
+def test_proofs_at_small_sizes_do_not_add_up(vjp):
+    verdict = hd.verify_vjp(lambda x: 2 * x, vjp, [ROW])
+    assert verdict.status == "undecided" and {"n": 2} in verdict.sizes
+
+
+def test_gradient_jacobian_and_hessian():
+    s = scipy.special.softmax
+    assert hd.verify(
+        scipy.special.logsumexp, s, lambda x: np.diag(s(x)) - np.outer(s(x), s(x)), shapes=[ROW]
+    )
+    assert hd.verify(
+        lambda x: x * x.sum(), lambda x: np.eye(len(x)) * x.sum() + x[:, None], shapes=[ROW]
+    )
+    wrong = hd.verify(lambda x: x * x.sum(), lambda x: np.eye(len(x)) * x.sum() + x, shapes=[ROW])
+    assert wrong.status == "refuted" and list(wrong.counterexample) == ["x"]
+
+
+def test_scipys_rosenbrock():
+    o = scipy.optimize
+    assert hd.verify(o.rosen, o.rosen_der, o.rosen_hess, shapes=[(5,)])
+    assert (
+        hd.verify(o.rosen, o.rosen_der, lambda x: o.rosen_hess(x[::-1]), shapes=[(5,)]).status
+        == "refuted"
+    )
+
+
+def test_forward_mode():
+    assert hd.verify_jvp(inv, lambda t, a: -inv(a) @ t @ inv(a), [SQUARE])
+    assert hd.verify_jvp(np.matmul, lambda t, a, c: t[0] @ c + a @ t[1], [ROWS, ROW])
+    wrong = hd.verify_jvp(lambda a: a @ a, lambda t, a: 2 * a @ t, [SQUARE]).counterexample
+    a, t = np.array(wrong["a"], float), np.array(wrong["tangent"], float)
+    assert not np.allclose(a @ t, t @ a)
+
+
+def test_cholesky_is_proved_only_at_given_shapes():
+    def f(a):
+        return cholesky((a + a.T) / 2)
+
+    def jvp(t, a):
+        p = inv(f(a)) @ (t + t.T) / 2 @ inv(f(a)).T
+        return f(a) @ (np.tril(p) - np.diag(np.diag(p)) / 2)
+
+    assert hd.verify_jvp(f, jvp, [(2, 2)])
+    assert {"n": 2} in hd.verify_jvp(f, jvp, [SQUARE]).sizes
+
+
+def test_sorting_and_masks_at_given_shapes():
+    def unsort(g, x):
+        d = np.empty_like(x)
+        d[np.argsort(x)] = g
+        return d
+
+    assert hd.verify_vjp(lambda x: np.sort(x), unsort, [(3,)])
+    wrong = lambda g, x: g[np.argsort(x)]  # noqa: E731
+    assert_separates(np.sort, wrong, hd.verify_vjp(lambda x: np.sort(x), wrong, [(3,)]))
+
+
+def test_where():
+    f, vjp = lambda x: abs(x).sum(), lambda g, x: g + 0 * x
+    assert hd.verify_vjp(f, vjp, [ROW], where=lambda x: x > 0)
+    assert_separates(f, vjp, hd.verify_vjp(f, vjp, [ROW], where=lambda x: x > -1))
+
+
+@pytest.mark.parametrize(
+    ("f", "vjp", "shapes", "words"),
+    [
+        (lambda x: x.T, lambda g, x: g, [(2, 3)], "transpose is missing"),
+        (np.add, lambda g, x, c: (g, g), [(2, 3), (3,)], "not summed"),
+        (np.add, lambda g, x, c: (g, g.sum(1)), [(2, 3), (3,)], "wrong axis"),
+        (np.add, lambda g, x, c: (g, g.sum(1)), [(3, 3), (3,)], "wrong axis"),
+        (inv, lambda g, a: -inv(a) @ g @ inv(a), [SQUARE], "symmetric"),
+        (lambda x: x / norm(x), lambda g, x: g / norm(x), [ROW], "held constant"),
+        (np.sin, lambda g, x: -g * np.cos(x), [ROW], "sign"),
+    ],
+)
+def test_the_usual_slips_are_named(f, vjp, shapes, words):
+    assert words in hd.verify_vjp(f, vjp, shapes).mistakes[0].diagnosis
+
+
+@pytest.mark.parametrize("shape", [SQUARE, (2, 2)])
+def test_a_proof_says_where_the_rule_has_no_value(shape):
+    assert "no value" in hd.verify_vjp(np.prod, lambda g, x: g * x.prod() / x, [shape]).excluded[0]
+    assert "no value" in hd.verify_vjp(det, lambda g, a: g * det(a) * inv(a).T, [shape]).excluded[0]
+
+
+def test_large_shapes_are_turned_away():
+    assert "smaller shapes" in hd.verify_vjp(np.sin, np.multiply, [(64, 512)]).leftover[0]
+
+
+@pytest.mark.parametrize("shapes", [(3,), [3], [(0,)], [("a b",)], [(2.5,)], [], "n"])
+def test_bad_shapes(shapes):
+    with pytest.raises((TypeError, ValueError), match="shapes|size"):
+        hd.verify_vjp(np.sin, np.multiply, shapes)
+
+
+def test_a_counterexample_as_data():
+    verdict = hd.verify_vjp(softmax, RULES["softmax"][3], [(1, 2)])
+    data = json.loads(json.dumps(verdict.to_dict()))["counterexample"]
+    assert np.shape(data["x"]) == np.shape(data["cotangent"]) == (1, 2)
