@@ -173,7 +173,7 @@ def _instructions(function: Any) -> Iterator[list[dis.Instruction]]:
                 todo += [f.__globals__.get(name) for name in code.co_names] * users
 
 
-_TEST = re.compile(r"JUMP\w*_IF|CONTAINS_OP|COMPARE_OP:[=!]=")
+_TEST = re.compile(r"JUMP\w*_IF|CONTAINS_OP|COMPARE_OP:[=!]=|_(ATTR|METHOD):(is_|equals)")
 _TEST_OF_A_LENGTH = re.compile(  # such as `assert len(x) == 4`, which no value has a say in
     r"LOAD_GLOBAL:len LOAD_(FAST|DEREF)\w* (PRECALL )?CALL LOAD_(CONST|SMALL_INT) "
     r"COMPARE_OP:\S+( POP_JUMP\w+)?"
@@ -181,7 +181,7 @@ _TEST_OF_A_LENGTH = re.compile(  # such as `assert len(x) == 4`, which no value 
 
 
 def _word(step: dis.Instruction) -> str:
-    named = step.opname in ("LOAD_GLOBAL", "COMPARE_OP")
+    named = step.opname in ("LOAD_GLOBAL", "LOAD_ATTR", "LOAD_METHOD", "COMPARE_OP")
     return f"{step.opname}:{step.argval}" if named else step.opname
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -87,6 +88,7 @@ class Expressions:
 
     def __init__(self, real: bool) -> None:
         self.real = real
+        self._distinct: dict[tuple[Expr, Expr], str] = {}
         self.conditions: list[Term] = []
         """What the symbols' own assumptions say."""
         self.floats = floats.Floats(self.read)
@@ -109,12 +111,26 @@ class Expressions:
                 name, bool(self.real or s.is_extended_real), bool(s.is_integer)
             )
             self._shown[t] = s
+            self._note_entries()
             signs = [
                 relation(how, t, NIL) for key, how in _SIGNS.items() if getattr(s, f"is_{key}")
             ]
             parity = [] if s.is_even is None or not s.is_integer else [(t + int(not s.is_even)) / 2]
             self.conditions += [*signs[:1], *map(table.whole, parity)]
         return self._terms[s]
+
+    def _note_entries(self) -> None:
+        """X[i] and X[j] are read as two symbols, which is right only if i and j differ."""
+        known = [s for s in self._terms if isinstance(s, sp.Indexed | MatrixElement)]
+        for a, b in itertools.combinations(known, 2):
+            if a.args[0] == b.args[0] and not any(
+                (i - j).is_nonzero for i, j in zip(a.args[1:], b.args[1:], strict=False)
+            ):
+                if any(
+                    s in self._terms for i in (*a.args[1:], *b.args[1:]) for s in i.free_symbols
+                ):
+                    raise Unreadable(f"{a} and {b} may be the same entry: use plain symbols")
+                self._distinct[a, b] = f"{a} and {b} were taken to be different entries"
 
     def alias(self, t: Term, like: Term) -> None:
         """Show one term as another."""
@@ -140,7 +156,9 @@ class Expressions:
             double = float(x)
             if x._prec > 60 or not math.isfinite(double) or double == 0 != x:  # more than a float
                 return self.floats.read_precise(x)
-            x = float(str(x)) if x._prec < 53 else double
+            if x._prec < 53:
+                return self.floats.read_rounded(x)
+            x = double
         if isinstance(x, float | np.floating):
             if not math.isfinite(x):
                 return UNDEFINED if math.isnan(x) else INFINITY[1 if x > 0 else -1]
@@ -153,7 +171,7 @@ class Expressions:
             raise TypeError(f"expected a formula but got {x!r}") from None
 
     def notes(self) -> list[str]:
-        return [
+        return [*self._distinct.values(), *self.floats.casts.values()] + [
             f"{text} was read as {self.shown(t)}"
             for text, t in self.floats.readings.items()
             if not text.endswith(".0")
@@ -208,10 +226,15 @@ class Expressions:
             isinstance(a, sp.Expr) for a in e.args
         ):
             raise Unreadable(f"{e.func.__name__} cannot be read as a formula")
-        args = [self.read(a) for a in e.args]
-        if self.real and e.func in _PARTS:
-            return part_of(_PARTS[e.func], args[0])
-        return call(e.func, args)
+        return self.call(e.func, [self.read(a) for a in e.args])
+
+    def call(self, function: Any, args: list[Term]) -> Term:
+        """Where the symbols are real, the parts of a complex term are written in real ones."""
+        if self.real and function is sp.arg and IMAGINARY in subterms(args[0]):
+            return call(sp.atan2, [part_of("im", args[0]), part_of("re", args[0])])
+        if self.real and function in _PARTS:
+            return part_of(_PARTS[function], args[0])
+        return call(function, args)
 
     def condition(self, c: Any) -> Term:
         if c.is_Relational:

@@ -46,7 +46,8 @@ def _cleaned(text: str) -> str:
         original = "".join(run)
         plain = unicodedata.normalize("NFKC", original)
         if style == "<super>":
-            pieces.append(f"^({plain})")
+            apart = re.sub(r"(?<=[^\W\d])(?=\w)", " ", plain)  # ˣ² is no name
+            pieces.append(f"^({apart})")
         elif style == "<fraction>":
             pieces += [f"({unicodedata.normalize('NFKC', c).replace('⁄', '/')})" for c in original]
         elif style == "<sub>":  # which belongs to a name, as in x₁ or log₂

@@ -18,8 +18,8 @@ from hdsym.kernel.balls import Balls, precision
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown
 from hdsym.kernel.terms import UNDEFINED, Term, make, number
-from hdsym.reading import building, expressions
-from hdsym.reading.field import part
+from hdsym.reading import building
+from hdsym.reading.field import CONTEXT, part
 from hdsym.rules import SHIPPED, Rule
 
 MOST_LENGTH, MOST_DEPTH, MOST_EXPONENT, MOST_BITS, MOST_ARGUMENT = 20_000, 40, 10_000, 20_000, 200
@@ -64,7 +64,7 @@ def _from_sympy(kind: Any) -> Callable[..., Term]:
             raise FormulaError(
                 f"{kind.__name__} takes {min(counts)} argument(s) but got {len(args)}"
             )
-        return expressions.call(kind, list(args))
+        return CONTEXT.get().expressions.call(kind, list(args))
 
     return function
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import random
+import sys
 import traceback
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from hdsym.arrays.rebinding import is_users
 from hdsym.derivatives.inputs import delta_symbols
 from hdsym.kernel.table import derivative
 from hdsym.numbers import HyperDual
@@ -19,6 +21,7 @@ from hdsym.reading import Unreadable, first_line
 from hdsym.reading.callables import has_branches
 from hdsym.reading.expressions import Expressions, partial_of
 from hdsym.reading.floats import Expr, exact, is_plain
+from hdsym.reading.patching import patched
 from hdsym.rules import Rule
 from hdsym.theorem import indices
 from hdsym.theorem.laws import laws
@@ -123,7 +126,8 @@ def _exactly(overload: Callable[..., Any]) -> Callable[..., Any]:
 
     def run(g: Any, x: Any) -> list[Expr]:
         try:
-            result = overload(g, x)
+            with patched({(sp.Expr, "__bool__"): _asked, (sp.Expr, "__eq__"): _asked}):
+                result = overload(g, x)
         except (TypeError, AttributeError) as error:
             called = {frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)}
             if "__bool__" in called:
@@ -139,6 +143,14 @@ def _exactly(overload: Callable[..., Any]) -> Callable[..., Any]:
         return parts
 
     return run
+
+
+def _asked(method: Callable[..., bool], *args: Any) -> bool:
+    """SymPy takes every symbol to be true, and equal to no number, which hides a test for zero."""
+    asker = sys._getframe(2).f_globals
+    if is_users(asker) or str(asker.get("__name__")).startswith("numpy"):
+        raise Unreadable("the overload tests one of its numbers, which cannot be followed")
+    return method(*args)
 
 
 def _is_from_a_ufunc(error: Exception) -> bool:

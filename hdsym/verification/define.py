@@ -78,22 +78,26 @@ def rule(
     n = len(next(filter(None, map(parameter_names, given)), "x"))
     new = Rule(name, value, (), (), arity=n, domain=domain, where=where)
     portable = functools.partial(_Portable, rule=new)
-    own_value, slopes = portable(value, ()), [portable(gradient, (i,)) for i in range(n)]
+    own_value, slopes = portable(value, 0, 1), [portable(gradient, i, n) for i in range(n)]
+    inside = [portable(_indicator(where), 0, 1)] if where else []
     new._source, new._value, new._gradient = (value, gradient, hessian), own_value, slopes
     new._hessian = [
-        [_derived(slopes[i], j) if hessian is None else portable(hessian, (i, j)) for j in range(n)]
+        [
+            _derived(slopes[i], inside, j)
+            if hessian is None
+            else portable(hessian, i * n + j, n * n)
+            for j in range(n)
+        ]
         for i in range(n)
     ]
     if hessian is None:
         new._hessian_doubt = Doubt(
-            lambda *args: [
-                t for slope in slopes for tie in slope.ties(args) for t in np.ravel(tie)
-            ],
+            lambda *args: [t for tie in _ties(slopes + inside, args) for t in np.ravel(tie)],
             _ONE_SIDED.format(name),
         )
     if where is not None:
         new._doubt = Doubt(
-            _outside(where, new),
+            _outside(*inside),
             "{name} is used outside the region `where` that it was defined for",
         )
     if (collected := COLLECTED.get()) is not None:
@@ -159,19 +163,35 @@ class _Portable:
     numbers that they accept; one written with SymPy's has its formula run instead.
     """
 
-    def __init__(self, function: Any, index: tuple[int, ...], rule: Rule) -> None:
-        while isinstance(function, list | tuple):
-            function, index = function[index[0]], index[1:]
-        self.function, self.index, self.rule = function, index, rule
+    def __init__(self, function: Any, place: int, count: int, rule: Rule) -> None:
+        if isinstance(function, list | tuple):  # a callable for each entry, or for each row
+            functions = list(_callables(function))
+            share = max(count // len(functions), 1)
+            function, (place, count) = (
+                functions[min(place // share, len(functions) - 1)],
+                (place % share, share),
+            )
+        self.function, self.place, self.count, self.rule = function, place, count, rule
         self.symbols = [sp.Dummy(real=rule.domain == "real" or None) for _ in range(rule.arity)]
 
-    def _pick(self, result: Num) -> Num:
-        for i in self.index:
-            if isinstance(result, sp.MatrixBase):
-                result = result.tolist() if result.cols > 1 else list(result)
-            if self.rule.arity > 1 or isinstance(result, list | tuple):
-                result = result[i]
-        return unwrap(result)
+    def _pick(self, result: Num, ndim: int = 0) -> Num:
+        """This entry, however the entries are packed, for arguments with so many axes."""
+
+        def entries(x: Num) -> list[Num]:
+            x = _ForNumPy.plain(x)
+            packed = isinstance(x, list | tuple | sp.MatrixBase) or len(shape_of(x)) > ndim
+            return [e for k in range(len(x)) for e in entries(x[k])] if packed else [x]
+
+        found = (
+            entries(result)
+            if self.count > 1 or isinstance(result, list | tuple) or not ndim
+            else [result]
+        )
+        if len(found) != self.count:
+            raise ValueError(
+                f"a function of {self.rule.name} gives {len(found)} entries, not {self.count}"
+            )
+        return unwrap(found[self.place])
 
     @functools.cached_property
     def formula(self) -> Any:
@@ -189,10 +209,10 @@ class _Portable:
         """False for the like of `np.array([x, y]) * [2, 4]`, which suits a few shapes by chance."""
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.function(*np.full((self.rule.arity, 37), 0.5))
+                entry = self._pick(self.function(*np.full((self.rule.arity, 37), 0.5)), 1)
         except Exception as error:
             return is_deliberate(error) or not isinstance(error, ValueError)
-        return True
+        return shape_of(entry) in ((), (37,))
 
     def __call__(self, *args: Num) -> Num:
         field, boxed = common_field(args), top_box(args) is not None
@@ -211,8 +231,8 @@ class _Portable:
             as_they_are = boxed or field.rounds and not field.symbolic or self.formula is None
             # The function may write to its arguments, which the driver still needs.
             own = [a.copy() if isinstance(a, np.ndarray) else a for a in args]
-            result = self._pick(self.function(*(own if as_they_are else map(_ForNumPy, own))))
-            result = _ForNumPy.plain(result)
+            results = self.function(*(own if as_they_are else map(_ForNumPy, own)))
+            result = _ForNumPy.plain(self._pick(results, max(len(shape_of(a)) for a in args)))
             if field.name == "SymPy" or common_field([result]).name != "SymPy":
                 return result
         except (TypeError, AttributeError, ValueError) as error:
@@ -247,7 +267,11 @@ class _Portable:
         return {value.formula.func: self.rule} if whole and value.formula.is_Function else {}
 
 
-def _derived(slope: _Portable, j: int) -> Formula:
+def _ties(parts: Sequence[_Portable], args: Sequence[Num]) -> list[Any]:
+    return [tie for part in parts for tie in part.ties(args)]
+
+
+def _derived(slope: _Portable, inside: Sequence[_Portable], j: int) -> Formula:
     """A second derivative, from the first one run on a dual number."""
 
     def curvature(*args: Num) -> Num:
@@ -262,15 +286,23 @@ def _derived(slope: _Portable, j: int) -> Formula:
                 ) from None
         for message in set(scope.doubts) - {FADING}:
             warn(message)
-        if not common_field(args).symbolic and any(map(holds_anywhere, slope.ties(args))):
+        parts = [slope, *inside]
+        if common_field(args).symbolic:
+            on_border = any(p.formula is not None and p.formula.has(sp.Eq, sp.Ne) for p in parts)
+        else:
+            on_border = any(map(holds_anywhere, _ties(parts, args)))
+        if on_border:
             warn(_ONE_SIDED.format(slope.rule.name))
         return seed._parts_of(y)[1] if isinstance(y, Box) else 0
 
     return curvature
 
 
-def _outside(region: Formula, rule: Rule) -> Formula:
-    inside = _Portable(lambda *args: where(region(*args), 1, 0), (), rule)
+def _indicator(region: Formula) -> Formula:
+    return lambda *args: where(region(*args), 1, 0)
+
+
+def _outside(inside: _Portable) -> Formula:
     return lambda *args: compare(
         "eq", elementwise(inside, args) if common_field(args).symbolic else inside(*args), 0
     )

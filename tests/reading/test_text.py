@@ -132,3 +132,17 @@ def test_sympys_cube_root_is_the_principal_one():
 def test_a_call_that_is_not_the_elementwise_real_one_is_refused(text):
     with pytest.raises(FormulaError):
         parse(text)
+
+
+@pytest.mark.parametrize("text", ["exp(1)ˣ²", "2ˣʸ"])
+def test_raised_letters_do_not_join_into_a_name(text):
+    with pytest.raises(FormulaError):
+        parse(text)
+
+
+@pytest.mark.parametrize(
+    ("value", "slope"),
+    [("re(exp(I*x))", -sp.sin(x)), ("im(exp(I*x))", sp.cos(x)), ("Abs(x+I)^2", 2 * x)],
+)
+def test_parts_of_a_complex_term(value, slope):
+    assert hd.verify(parse(value), slope)

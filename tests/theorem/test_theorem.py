@@ -120,3 +120,20 @@ def test_a_length_may_be_tested_but_no_value():
 def test_a_function_of_floats_in_an_overload_is_undecided(function):
     verdict = hd.verify_theorem(overload=lambda g, x: definition(g, x, factor=function(g.value)))
     assert "floats only" in verdict.leftover[0]
+
+
+@pytest.mark.parametrize(
+    "factor",
+    [
+        lambda g, x: int(any(x[3])),
+        lambda g, x: 1 - (not g.value),
+        lambda g, x: np.where(np.any(x[3]), 1, 0).item(),
+        lambda g, x: 1 - int(bool(g.value.is_zero)),
+    ],
+)
+def test_a_test_for_zero_without_an_if_is_not_proved(factor):
+    def overload(g, x):
+        curvature = factor(g, x) * g.hessian(x[1], x[2])
+        return g.value, g.gradient(x[1]), g.gradient(x[2]), g.gradient(x[3]) + curvature
+
+    assert "cannot be followed" in hd.verify_theorem(2, 2, overload=overload).leftover[0]

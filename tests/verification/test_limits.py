@@ -68,3 +68,17 @@ def test_a_failure_of_the_command_is_no_refutation(monkeypatch, capsys):
 def test_a_verdict_can_be_pickled():
     for verdict in (hd.verify(x**2, 2 * x), hd.verify(x**2, x)):
         assert str(pickle.loads(pickle.dumps(verdict))) == str(verdict)
+
+
+def test_a_formula_that_is_exponentially_long_when_written_out():
+    e = x
+    for _ in range(40):
+        e = sp.Mul(4, e, sp.Add(1, sp.Mul(-1, e, evaluate=False), evaluate=False), evaluate=False)
+    assert "time limit" in hd.verify(e, x, variables=[x], timeout=0.5).leftover[0]
+
+
+def test_a_formula_too_deep_to_print():
+    e = x
+    for _ in range(1500):
+        e = sp.sin(e, evaluate=False)
+    assert "nested too deeply" in repr(hd.verify(e, x))

@@ -137,3 +137,27 @@ def test_is_not_refuted(value, gradient, options):
 @pytest.mark.parametrize(("value", "gradient", "options"), WRONG)
 def test_is_not_proved(value, gradient, options):
     assert status(value, gradient, options | {"timeout": 3}) != "proved"
+
+
+@pytest.mark.parametrize("value", [(x**7 / 3).n(10), (sp.pi * x**7).n(8)])
+def test_coarse_sympy_floats_cause_no_refutation(value):
+    assert hd.verify(value, value.diff(x)).status != "refuted"
+    assert hd.verify(value, 2 * value.diff(x)).status == "refuted"
+
+
+def test_entries_that_may_be_the_same():
+    a, n = sp.IndexedBase("a"), sp.Symbol("n", integer=True)
+    assert hd.verify(a[n] ** 2, 2 * a[0], variables=[a[0]], where=sp.Eq(n, 0)).status == "undecided"
+    assert "different entries" in hd.verify(a[n] ** 2, 0, variables=[a[0]]).notes[0]
+    assert not hd.verify(a[n] * a[n + 1], a[n + 1], variables=[a[n]]).notes
+
+
+def test_an_overload_takes_its_arguments_by_name():
+    def angle(y, x):
+        return np.arctan2(y[0], x[0]), (x[0] * y[1] - y[0] * x[1]) / (x[0] ** 2 + y[0] ** 2)
+
+    assert hd.verify_overload(angle, sp.atan2(sp.Symbol("y"), sp.Symbol("x")))
+
+
+def test_the_argument_of_a_complex_term():
+    assert hd.verify(sp.arg(1 + sp.I * x), 1 / (1 + x**2))
