@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from hdsym.verification import Verdict, verify
+from hdsym.verification import Verdict, verify, verify_jvp, verify_vjp
 
 __all__ = ["assert_proved"]
 
 
 def assert_proved(subject: Any, *args: Any, **options: Any) -> Verdict:
     """Fail unless a rule is proved. It takes what `hd.verify` takes, or a verdict.
+
+    With `vjp=` or `jvp=`, it takes what `hd.verify_vjp` or `hd.verify_jvp` does.
 
     The message has the wrong entry, a counterexample and the right formula.
 
@@ -24,7 +26,8 @@ def assert_proved(subject: Any, *args: Any, **options: Any) -> Verdict:
         at         x = 1 the formula gives 0.841471, but the truth is -0.841471
     """
     __tracebackhide__ = True
-    verdict = subject if isinstance(subject, Verdict) else verify(subject, *args, **options)
+    check: Any = verify_vjp if "vjp" in options else verify_jvp if "jvp" in options else verify
+    verdict = subject if isinstance(subject, Verdict) else check(subject, *args, **options)
     if not verdict:
         raise AssertionError(str(verdict))
     return verdict

@@ -19,7 +19,7 @@ from rich.progress import track
 from hdsym import __version__
 from hdsym.cli.terminal import STYLES, show
 from hdsym.display import printable
-from hdsym.rules import SHIPPED, Rule
+from hdsym.rules import SHIPPED
 from hdsym.verification.files import Item, Outcome, check, load
 
 REPORT_VERSION = 1
@@ -69,6 +69,7 @@ def _record(outcome: Outcome) -> dict[str, Any]:
     item = outcome.item
     record = {"name": item.name, "file": item.file, "line": item.line, "status": outcome.status}
     record |= {"error": outcome.error} if outcome.verdict is None else outcome.verdict.to_dict()
+    record["name"] = item.name
     if outcome.accuracy:
         record["accuracy"] = [  # type: ignore[assignment]
             {
@@ -111,7 +112,9 @@ def _reports(items: Sequence[Item], options: argparse.Namespace) -> Iterator[Rep
     settings = options.timeout, options.accuracy, len(items) == 1
     # A rule from a Python module is made of closures, which cannot be sent to a worker.
     sent = [
-        k for k, item in enumerate(items) if not isinstance(item.rule, Rule) or item.rule._shipped
+        k
+        for k, item in enumerate(items)
+        if getattr(item.rule, "_shipped", isinstance(item.rule, dict))
     ]
     with contextlib.ExitStack() as stack:
         futures = {}

@@ -171,11 +171,12 @@ class Expressions:
             raise TypeError(f"expected a formula but got {x!r}") from None
 
     def notes(self) -> list[str]:
-        return [*self._distinct.values(), *self.floats.casts.values()] + [
-            f"{text} was read as {self.shown(t)}"
+        floats = (
+            f"{text} was read as {shown if len(shown := str(self.shown(t))) < 60 else 'written'}"
             for text, t in self.floats.readings.items()
             if not text.endswith(".0")
-        ]
+        )
+        return [*self._distinct.values(), *self.floats.casts.values(), *floats]
 
     def read(self, e: Expr) -> Term:
         if e not in self._terms:

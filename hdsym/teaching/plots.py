@@ -211,7 +211,10 @@ def plot_newton(
 
 def _claim_and_truth(value: Any, slope: Any, domain: str, x: Any) -> tuple[Any, Any]:
     problem = Problem(domain, None, value, slope)
-    formula, claim = problem.value(value), problem.scalar(slope, "the gradient")
+    formula, claim = (
+        problem.shaped(problem.values(value), 1, "the value")[0],
+        problem.scalar(slope, "the gradient"),
+    )
     if len(problem.variables) != 1:
         raise ValueError("only a rule of one variable can be plotted")
     with warnings.catch_warnings(action="ignore"):

@@ -5,101 +5,70 @@ from __future__ import annotations
 import contextlib
 import functools
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
-from hdsym.arrays import unwrap, where
 from hdsym.arrays.dispatch import UFUNCS
-from hdsym.arrays.primitives import broadcast
-from hdsym.errors import RefutedRuleError, UnprovedRuleWarning, UnsupportedError, warn
-from hdsym.fields import (
-    Box,
-    Formula,
-    Num,
-    common_field,
-    compare,
-    elementwise,
-    holds_anywhere,
-    shape_of,
-    top_box,
-    value_of,
-)
-from hdsym.numbers import Dual
-from hdsym.numbers.number import Number
-from hdsym.numbers.scope import Scope
-from hdsym.reading import Unreadable
-from hdsym.reading.callables import is_deliberate, read_callable, run_inside
-from hdsym.reading.expressions import Expressions
-from hdsym.reading.field import TERMS
-from hdsym.reading.traced import stop
+from hdsym.derivatives.array_rule import ArrayRule
+from hdsym.errors import RefutedRuleError, UnprovedRuleWarning, warn
+from hdsym.fields import Formula
 from hdsym.rules import DEFINED, Rule
-from hdsym.rules.branches import FADING
-from hdsym.rules.core import Doubt, parameter_names
-from hdsym.verification.interpret import interpret
+from hdsym.verification.arrays.verify import checked_shapes
+from hdsym.verification.portable import callables_in, elementwise_rule
 from hdsym.verification.problem import TIMEOUT
 from hdsym.verification.verify import verify as verify_rule
 
-COLLECTED: ContextVar[list[tuple[Rule, str, int]] | None] = ContextVar("collected", default=None)
+COLLECTED: ContextVar[list[tuple[Rule | ArrayRule, str, int]] | None] = ContextVar(
+    "collected", default=None
+)
 """While `hdsym verify` loads a module: its rules, with file and line, to be verified afterwards."""
-_ONE_SIDED = "the gradient of {} has a branch at this point, so its Hessian is that of one side"
 
 
 def rule(
     name: str,
     value: Formula,
-    gradient: Any,
+    gradient: Any = None,
     hessian: Any = None,
     *,
+    jvp: Formula | None = None,
+    vjp: Formula | None = None,
+    shapes: Sequence[Any] | None = None,
     domain: str = "real",
     where: Formula | None = None,
     verify: bool = True,
     timeout: float | None = TIMEOUT,
-) -> Rule:
+) -> Any:
     """A new function that every driver can differentiate.
 
     For several arguments, `gradient` returns a list and `hessian` a nested list; an omitted
-    Hessian is derived from the gradient. A refuted rule raises `RefutedRuleError`, an undecided
-    one warns, and `verify=False` skips the check.
+    Hessian is derived from the gradient. A function of whole arrays takes `shapes`, and a `jvp`
+    or a `vjp` in place of those. A refuted rule raises `RefutedRuleError`, an undecided one
+    warns, and `verify=False` skips the check.
 
     >>> softplus = hd.rule("softplus", lambda x: hd.log1p(hd.exp(x)), hd.expit)
     >>> hd.derivative(softplus, 0.0, order=2)
     0.25
+    >>> square = hd.rule("square", lambda x: x @ x, vjp=lambda g, x: 2 * g * x, shapes=[("n",)])
+    >>> hd.gradient(square, [3.0, 4.0])
+    array([6., 8.])
     """
     if not isinstance(name, str) or not name:
         raise TypeError(f"a rule's first argument is its name, but is {name!r}")
     if domain not in ("real", "complex"):
         raise ValueError(f'domain must be "real" or "complex", not {domain!r}')
-    given = list(_callables([value, gradient, hessian, where]))
-    n = len(next(filter(None, map(parameter_names, given)), "x"))
-    new = Rule(name, value, (), (), arity=n, domain=domain, where=where)
-    portable = functools.partial(_Portable, rule=new)
-    own_value, slopes = portable(value, 0, 1), [portable(gradient, i, n) for i in range(n)]
-    inside = [portable(_indicator(where), 0, 1)] if where else []
-    new._source, new._value, new._gradient = (value, gradient, hessian), own_value, slopes
-    new._hessian = [
-        [
-            _derived(slopes[i], inside, j)
-            if hessian is None
-            else portable(hessian, i * n + j, n * n)
-            for j in range(n)
-        ]
-        for i in range(n)
-    ]
-    if hessian is None:
-        new._hessian_doubt = Doubt(
-            lambda *args: [t for tie in _ties(slopes + inside, args) for t in np.ravel(tie)],
-            _ONE_SIDED.format(name),
+    given = list(callables_in([value, gradient, hessian, jvp, vjp, where]))
+    new: Rule | ArrayRule
+    if shapes is None and not jvp and not vjp and gradient is not None:
+        new = elementwise_rule(name, value, gradient, hessian, domain, where)
+    elif shapes is None or not (jvp or vjp) or gradient or hessian or domain != "real":
+        raise TypeError(
+            "a rule needs a gradient; or, for a function of real arrays, shapes and a jvp or a vjp"
         )
-    if where is not None:
-        new._doubt = Doubt(
-            _outside(*inside),
-            "{name} is used outside the region `where` that it was defined for",
-        )
+    else:
+        new = ArrayRule(name, value, jvp, vjp, checked_shapes(shapes), where)
     if (collected := COLLECTED.get()) is not None:
         caller = sys._getframe(1)
         collected.append((new, caller.f_code.co_filename, caller.f_lineno))
@@ -110,206 +79,24 @@ def rule(
             raise RefutedRuleError(str(new.verdict), new.verdict)
         if not new.verdict:
             warn(str(new.verdict), UnprovedRuleWarning)
-    DEFINED[name] = new
-    if isinstance(value, np.ufunc) and not getattr(
-        UFUNCS.get(value.__name__, new), "_shipped", True
-    ):
-        own_value.formula = None  # it has none, and reading it would lead back here
-        UFUNCS[value.__name__] = new  # so that code which calls the ufunc itself needs no change
+    if isinstance(new, Rule):
+        _register(new, value)
     return new
 
 
-def _callables(parts: Sequence[Any]) -> Iterator[Formula]:
-    for part in parts:
-        if isinstance(part, list | tuple):
-            yield from _callables(part)
-        elif callable(part):
-            yield part
-        elif part is not None:
-            raise TypeError(
-                f"a rule is made of functions, such as lambda x: 2 * x, but got {part!r}"
-            )
-
-
-class _ForNumPy(Number):
-    """Any field's number, in a form that NumPy's and SciPy's functions accept."""
-
-    __slots__ = ("_value",)
-    _value: Num
-
-    def __init__(self, value: Num) -> None:
-        self._value, self.tag = value, 0
-
-    @staticmethod
-    def plain(x: Num) -> Num:
-        return x._value if isinstance(x, _ForNumPy) else x
-
-    def _apply(self, rule: Rule, args: tuple[Num, ...]) -> Num:
-        if self._meets_an_array(args):
-            return self._arrays.apply_rule(rule, args)
-        return _ForNumPy(rule(*map(self.plain, args)))
-
-    def _apply_linear(self, op: Any, args: tuple[Num, ...]) -> Num:
-        return _ForNumPy(op(*map(self.plain, args)))
-
-    def _apply_bilinear(self, op: Any, a: Num, b: Num) -> Num:
-        return self._apply_linear(op, (a, b))
-
-
-class _Portable:
-    """One entry of a user's callable, made to work on every field.
-
-    The callable itself runs wherever it can. One that is written with NumPy's functions gets
-    numbers that they accept; one written with SymPy's has its formula run instead.
-    """
-
-    def __init__(self, function: Any, place: int, count: int, rule: Rule) -> None:
-        if isinstance(function, list | tuple):  # a callable for each entry, or for each row
-            functions = list(_callables(function))
-            share = max(count // len(functions), 1)
-            function, (place, count) = (
-                functions[min(place // share, len(functions) - 1)],
-                (place % share, share),
-            )
-        self.function, self.place, self.count, self.rule = function, place, count, rule
-        self.symbols = [sp.Dummy(real=rule.domain == "real" or None) for _ in range(rule.arity)]
-
-    def _pick(self, result: Num, ndim: int = 0) -> Num:
-        """This entry, however the entries are packed, for arguments with so many axes."""
-
-        def entries(x: Num) -> list[Num]:
-            x = _ForNumPy.plain(x)
-            packed = isinstance(x, list | tuple | sp.MatrixBase) or len(shape_of(x)) > ndim
-            return [e for k in range(len(x)) for e in entries(x[k])] if packed else [x]
-
-        found = (
-            entries(result)
-            if self.count > 1 or isinstance(result, list | tuple) or not ndim
-            else [result]
-        )
-        if len(found) != self.count:
-            raise ValueError(
-                f"a function of {self.rule.name} gives {len(found)} entries, not {self.count}"
-            )
-        return unwrap(found[self.place])
-
-    @functools.cached_property
-    def formula(self) -> Any:
-        expressions = Expressions(self.rule.domain == "real")
-        try:
-            symbols = list(map(expressions.read, self.symbols))
-            return expressions.shown(
-                self._pick(read_callable(self.function, symbols, expressions, floats=False)[0])
-            )
-        except (Unreadable, TypeError, ValueError):
-            return None
-
-    @functools.cached_property
-    def suits_arrays(self) -> bool:
-        """False for the like of `np.array([x, y]) * [2, 4]`, which suits a few shapes by chance."""
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                entry = self._pick(self.function(*np.full((self.rule.arity, 37), 0.5)), 1)
-        except Exception as error:
-            return is_deliberate(error) or not isinstance(error, ValueError)
-        return shape_of(entry) in ((), (37,))
-
-    def __call__(self, *args: Num) -> Num:
-        field, boxed = common_field(args), top_box(args) is not None
-        if field is TERMS and not boxed:  # inside a callable that is being read
-            if vars(self).get("formula", True) is None:
-                stop(Unreadable(f"{self.rule.name} works on floats only"))
-            return self._pick(run_inside(self.function, *args))
-        if field.name == "SymPy" and not boxed:
-            if self.formula is None:
-                raise UnsupportedError(f"{self.rule.name} works on floats only, not on symbols")
-            return self.formula.xreplace(dict(zip(self.symbols, args, strict=True)))
-        if any(map(shape_of, args)) and not self.suits_arrays:
-            if self.formula is not None or not boxed:
-                return self._without_the_callable(args)
-        try:
-            as_they_are = boxed or field.rounds and not field.symbolic or self.formula is None
-            # The function may write to its arguments, which the driver still needs.
-            own = [a.copy() if isinstance(a, np.ndarray) else a for a in args]
-            results = self.function(*(own if as_they_are else map(_ForNumPy, own)))
-            result = _ForNumPy.plain(self._pick(results, max(len(shape_of(a)) for a in args)))
-            if field.name == "SymPy" or common_field([result]).name != "SymPy":
-                return result
-        except (TypeError, AttributeError, ValueError) as error:
-            if is_deliberate(error) and not any(map(shape_of, args)):
-                raise
-            if self.formula is None and (boxed or not any(map(shape_of, args))):
-                raise
-        return self._without_the_callable(args)
-
-    def _without_the_callable(self, args: Sequence[Num]) -> Num:
-        """By its formula; or, if there is none, by calls on single entries."""
-        if self.formula is None:
-            return np.array(elementwise(self, args).tolist())
-        values = dict(zip(self.symbols, args, strict=True))
-        return unwrap(
-            interpret(self.formula, values, self._own() if top_box(args) is not None else None)
-        )
-
-    def ties(self, args: Sequence[Num]) -> Iterator[Any]:
-        """For each comparison that the callable makes: where its two sides are equal."""
-        values = dict(zip(self.symbols, map(value_of, args), strict=True))
-        for test in () if self.formula is None else self.formula.atoms(sp.Rel):
-            if test.lhs != test.rhs:
-                with np.errstate(all="ignore"):
-                    tie = compare("eq", *(unwrap(interpret(e, values)) for e in test.args))
-                yield tie
-
-    def _own(self) -> dict[Any, Formula]:
-        """If the rule is about a SymPy function, its derivatives may call that function again."""
-        value: Any = self.rule._value
-        whole = value.formula is not None and list(value.formula.args) == value.symbols
-        return {value.formula.func: self.rule} if whole and value.formula.is_Function else {}
-
-
-def _ties(parts: Sequence[_Portable], args: Sequence[Num]) -> list[Any]:
-    return [tie for part in parts for tie in part.ties(args)]
-
-
-def _derived(slope: _Portable, inside: Sequence[_Portable], j: int) -> Formula:
-    """A second derivative, from the first one run on a dual number."""
-
-    def curvature(*args: Num) -> Num:
-        shape = np.broadcast_shapes(*map(shape_of, args))
-        with Scope() as scope:
-            seed = Dual._make((broadcast(args[j], shape), broadcast(1, shape)), scope.tag)
-            try:
-                y = slope(*args[:j], seed, *args[j + 1 :])
-            except UnsupportedError as error:
-                raise UnsupportedError(
-                    f"cannot derive this rule's Hessian, so give it one: {error}"
-                ) from None
-        for message in set(scope.doubts) - {FADING}:
-            warn(message)
-        parts = [slope, *inside]
-        if common_field(args).symbolic:
-            on_border = any(p.formula is not None and p.formula.has(sp.Eq, sp.Ne) for p in parts)
-        else:
-            on_border = any(map(holds_anywhere, _ties(parts, args)))
-        if on_border:
-            warn(_ONE_SIDED.format(slope.rule.name))
-        return seed._parts_of(y)[1] if isinstance(y, Box) else 0
-
-    return curvature
-
-
-def _indicator(region: Formula) -> Formula:
-    return lambda *args: where(region(*args), 1, 0)
-
-
-def _outside(inside: _Portable) -> Formula:
-    return lambda *args: compare(
-        "eq", elementwise(inside, args) if common_field(args).symbolic else inside(*args), 0
-    )
+def _register(new: Rule, value: Formula) -> None:
+    DEFINED[new.name] = new
+    if isinstance(value, np.ufunc) and not getattr(
+        UFUNCS.get(value.__name__, new), "_shipped", True
+    ):
+        new._value.formula = None  # type: ignore[attr-defined]  # reading it would lead back here
+        UFUNCS[value.__name__] = new  # so that code which calls the ufunc itself needs no change
 
 
 @contextlib.contextmanager
-def _already_named(new: Rule, functions: Sequence[Callable[..., Any]]) -> Iterator[None]:
+def _already_named(
+    new: Rule | ArrayRule, functions: Sequence[Callable[..., Any]]
+) -> Iterator[None]:
     """Let a derivative call its own rule by name, though that name is bound only afterwards."""
     name, missing = new.name, object()
     with contextlib.ExitStack() as undo:
@@ -335,7 +122,12 @@ def _already_named(new: Rule, functions: Sequence[Callable[..., Any]]) -> Iterat
             else:
                 continue
             # An earlier version of the rule, as when a notebook cell runs again, must not stand in.
-            if old is missing or old is DEFINED.get(name):
+            if (
+                old is missing
+                or isinstance(old, Rule | ArrayRule)
+                and old.name == name
+                and not getattr(old, "_shipped", False)
+            ):
                 undo.callback(unbind if old is missing else functools.partial(bind, old))
                 bind(new)
         yield

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hdsym.derivatives.array_rule import ArrayRule
 from hdsym.rules import Rule
 from hdsym.verification.accuracy import Accuracy, accuracy
 from hdsym.verification.define import COLLECTED
@@ -33,7 +34,7 @@ class Item:
     name: str
     file: str | None = None
     line: int | None = None
-    rule: dict[str, Any] | Rule | None = None
+    rule: dict[str, Any] | Rule | ArrayRule | None = None
     domain: str | None = None
     error: str | None = None
 
@@ -57,6 +58,8 @@ def check(item: Item, timeout: float | None = TIMEOUT, with_accuracy: bool = Fal
     if item.rule is None:
         return Outcome(item, error=item.error)
     try:
+        if isinstance(item.rule, ArrayRule):
+            return Outcome(item, verify(item.rule, timeout=timeout))
         rule = item.rule if isinstance(item.rule, Rule) else TextRule(item.rule, timeout)
         verdict = (
             verify(rule, domain=item.domain, timeout=timeout)
@@ -213,7 +216,7 @@ def _tables(table: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, A
 
 def _from_python(text: str, path: str) -> Iterator[Item]:
     """Runs the module. Its rules are verified afterwards, so that a wrong one does not stop it."""
-    found: list[tuple[Rule, str, int]] = []
+    found: list[tuple[Rule | ArrayRule, str, int]] = []
     token, folder = COLLECTED.set(found), str(Path(path).resolve().parent)
     sys.path.insert(0, folder)
     failure = None

@@ -108,11 +108,12 @@ class Problem:
     def variables(self) -> tuple[Term, ...]:
         return tuple(map(self.expressions.read, self.symbols))
 
-    def value(self, part: Any) -> Term:
-        """The value. If no variables were named, its symbols are, in alphabetical order."""
-        value = self.scalar(part, "the value")
+    def values(self, part: Any) -> list[Term]:
+        """One value or more. If no variables were named, its symbols are, in alphabetical order."""
+        entries = flat(self.read(part, "the value"))
+        values = self.shaped(entries, len(entries) or 1, "the value")
         if not self.symbols:
-            found = [self.expressions.shown(s) for s in value.symbols]
+            found = [self.expressions.shown(s) for s in make("add", *values).symbols]
             symbols = sorted(found or self._given(), key=natural) or [self.symbol("x")]
             if len(symbols) > 1 and len(self._pieces) == 2 and not is_function(self._pieces[1]):
                 raise ValueError(
@@ -120,7 +121,7 @@ class Problem:
                     "to differentiate by, with variables=[...]"
                 )
             self.use_variables(symbols)
-        return value
+        return values
 
     def read(self, part: Any, name: str, arguments: Sequence[Any] | None = None) -> Nested:
         """Terms, in nested lists if there are several."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from hdsym.derivatives.array_rule import ArrayRule
 from hdsym.derivatives.inputs import delta_symbols
 from hdsym.kernel.terms import ONE, Term
 from hdsym.numbers.perturbed import Perturbed
@@ -16,7 +17,8 @@ from hdsym.proof.points import natural
 from hdsym.reading import NeedsShapes, TooLarge, Unreadable
 from hdsym.rules import Rule
 from hdsym.rules.core import parameter_names
-from hdsym.verification.arrays.verify import verify_arrays
+from hdsym.verification.arrays.verify import verify_array_rule, verify_arrays
+from hdsym.verification.jacobians import judge_rows
 from hdsym.verification.judge import judge
 from hdsym.verification.opaque import numerical_evidence
 from hdsym.verification.problem import TIMEOUT, Problem
@@ -39,8 +41,8 @@ def verify(
 
     Each is a SymPy expression (a list, a nested list) or a callable; `verify(a_rule)` checks a
     `Rule`. Symbols not in `variables` are parameters. `domain` is "real" (the default, except
-    that a rule brings its own) or "complex", and `where` narrows it. With `shapes`, as for
-    `verify_vjp`, each is a function of arrays, and `gradient` may be a Jacobian.
+    that a rule brings its own) or "complex", and `where` narrows it. A list of values takes a
+    Jacobian. With `shapes`, as for `verify_vjp`, each part is a function of arrays.
 
     >>> x = sympy.Symbol("x")
     >>> hd.verify(sympy.asec(x), 1 / (x * sympy.sqrt(x**2 - 1))).counterexample
@@ -48,12 +50,20 @@ def verify(
     >>> hd.verify(sympy.asec(x), 1 / (x * sympy.sqrt(x**2 - 1)), where=x > 1).status
     'proved'
     """
+    if isinstance(value, ArrayRule) and gradient is None:
+        return verify_array_rule(value, shapes, where, timeout)
     if shapes is not None:
         if variables is not None or domain not in (None, "real"):
             raise ValueError(
                 "with shapes, the variables are the function's arguments, and are real"
             )
-        return verify_arrays("gradient", value, gradient, hessian, shapes, where, timeout)
+        return verify_arrays(
+            value,
+            {"gradient": gradient} | ({} if hessian is None else {"hessian": hessian}),
+            shapes,
+            where,
+            timeout,
+        )
     if gradient is not None:
         problem = Problem(
             domain or "real", variables, value, gradient, hessian, where, timeout=timeout
@@ -75,7 +85,10 @@ def verify(
 
 def verify_parts(problem: Problem, value: Any, gradient: Any, hessian: Any, where: Any) -> Verdict:
     try:
-        term = problem.value(value)
+        term, *more = problem.values(value)
+        if more and not problem.on_arrays:
+            return judge_rows(problem, [term, *more], gradient, hessian, where)
+        problem.shaped([term, *more], 1, "the value")
         goals, condition = problem.derivatives(gradient, hessian), problem.condition(where)
     except Unreadable as reason:
         evidence = (

@@ -14,7 +14,7 @@ from hdsym.kernel.balls import Balls, precision, to_flint
 from hdsym.kernel.terms import symbol
 from hdsym.proof.clock import Clock
 from hdsym.reading import Unreadable
-from hdsym.verification.arrays.claims import FUNCTION, ArrayClaim, ArrayRule, Pass
+from hdsym.verification.arrays.claims import FUNCTION, ArrayClaim, Derivatives, Pass
 
 
 def written_through_a_slice(x):
@@ -115,7 +115,7 @@ GIVEN_SHAPES = [
 
 def read(f, shape):
     nothing = Pass("vjp", "zero", lambda g, x: 0 * x)
-    return ArrayClaim(ArrayRule("f", "", f, lambda: [nothing], None, ["x"]), [shape], Clock(20))
+    return ArrayClaim(Derivatives("f", "", f, lambda: [nothing], None, ["x"]), [shape], Clock(20))
 
 
 def evaluated(terms, x):

@@ -36,7 +36,7 @@ class ProvedInGeneral:
 def prove(claim: Claim, layout: Layout, tick: Tick) -> ProvedInGeneral:
     """The variables are entries, and a goal holds for all values of its free indices."""
     require(claim.real and not free_indices(claim.value), "the value must be one real number")
-    known = _what_the_domain_gives(claim)
+    known = what_the_domain_gives(claim)
 
     def job() -> ProvedInGeneral:
         normal = Normal(known, layout, tick)
@@ -80,7 +80,7 @@ def truth(claim: Claim, goal: Goal, constant: frozenset[Term] = frozenset()) -> 
     return make("add", NIL, *parts)
 
 
-def _what_the_domain_gives(claim: Claim) -> Knowledge:
+def what_the_domain_gives(claim: Claim) -> Knowledge:
     known, conditions = Knowledge(), [claim.where]
     for u, always in steps(claim.value):
         if always and (x := divisor(u)) is not None:
@@ -154,15 +154,7 @@ def _with_extremes_chosen(formula: Term, ties: list[Term]) -> Term:
 
 def _require_tame(formula: Term, ties: list[Term], normal: Normal) -> None:
     """The formula has a value almost everywhere, and jumps only at the value's ties."""
-
-    def zeros(t: Term) -> set[int]:
-        factors = normal(pattern(t)).factored[1]
-        return {
-            f
-            for f in factors
-            if not normal.indicators.issuperset(normal.names_in(normal.factors[f]))
-        }
-
+    zeros = normal.zeros
     continuous = {
         pattern(unfolded(u).args[0]) for u in subterms(formula) if u.data in (maximum, minimum)
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -53,6 +54,17 @@ def divisor(t: Term) -> Term | None:
     return t.args[0] if falling or t.data is table.log else None
 
 
+def least(t: Term) -> Fraction | float:
+    """A lower bound for a sum or a product of numbers and sizes; -∞ for any other term."""
+    if t.op == "number" or t.op == "symbol" and t.data.integer and not is_index(t):
+        return Fraction(t.data if t.op == "number" else 1)
+    if t.op not in ("add", "mul") or arrays_in(t):
+        return -math.inf
+    bounds = [least(a) for a in t.args]
+    plain = min(bounds) >= 0 or all(a.op == "number" for a in t.args)
+    return sum(bounds) if t.op == "add" else math.prod(bounds) if plain else -math.inf
+
+
 class Knowledge:
     """Patterns of terms that are > 0, ≥ 0 or ≠ 0 at all indices, wherever anything is claimed."""
 
@@ -63,8 +75,8 @@ class Knowledge:
     def is_nonnegative(self, t: Term) -> bool:
         if pattern(t) in self.nonnegative or t.op in ("abs", "same", "upto", "chosen"):
             return True
-        if t.op in ("number", "symbol"):
-            return bool(t.data >= 0 if t.op == "number" else t.data.integer and not is_index(t))
+        if least(t) >= 0:
+            return True
         if t.op == "pow":
             even = t.args[1].op == "number" and t.args[1].data % 2 != 1
             return even or self.is_nonnegative(t.args[0])
@@ -80,8 +92,8 @@ class Knowledge:
 
     def is_positive(self, t: Term) -> bool:
         """At every point, and not just at almost every one."""
-        if t.op == "number" or t.op == "symbol" and t.data.integer:
-            return self.is_nonnegative(t) and t is not NIL
+        if least(t) > 0:
+            return True
         if t.op == "call" and not t.data.definition:
             return bool(t.data.between[0] >= 0)
         if t.op in ("sum", "pow", "mul"):

@@ -16,13 +16,14 @@ from hdsym.kernel.case import Layout
 from hdsym.kernel.meaning import gap
 from hdsym.kernel.ratios import Name, Ratio
 from hdsym.kernel.rewrites import Algebra
-from hdsym.kernel.sizes.conditions import Knowledge, radicand
+from hdsym.kernel.sizes.conditions import Knowledge, divisor, radicand
 from hdsym.kernel.sizes.notation import (
     arrays_in,
     bind,
     index,
     is_index,
     opened,
+    pattern,
     renamed,
     size_of,
     solved,
@@ -66,6 +67,8 @@ class Normal(Algebra):
             return self(unfolded(t))
         if t.op in ("abs", "sign") or radicand(t) is not None:
             self._examine(t.args[0])
+        elif (x := divisor(t)) is not None and not arrays_in(x):  # such as n - 1
+            self._examine(x)
         args = [self(a) for a in t.args]
         if t.op in ("add", "mul"):
             return sum(args[1:], args[0]) if t.op == "add" else math.prod(args[1:], start=args[0])
@@ -98,6 +101,17 @@ class Normal(Algebra):
                 extra = renamed((self._given(x, name, 1) - off).term, {i: value})
                 return self.is_nothing(off) and self.is_nothing(self(extra))
         return x.vanishes
+
+    def zeros(self, t: Term) -> set[int]:
+        """Factors, one of which is 0 wherever t is, apart from those that only pick indices."""
+        found: set[int] = set()
+        for f in self(pattern(t)).factored[1]:
+            name, inside = self.name_of(self.factors[f]), self.names_in(self.factors[f])
+            if name and name.term.op == "pow":  # a root
+                found |= self.zeros(name.term.args[0])
+            elif not self.indicators.issuperset(inside) and any(arrays_in(n.term) for n in inside):
+                found.add(f)
+        return found
 
     def is_thin(self, t: Term, *, or_zero: bool = False) -> bool:
         """As `Knowledge.is_thin`, from a term's own form or else from its normal form."""

@@ -117,7 +117,7 @@ def cholesky(g: Grid) -> Grid:
         rest = _matrix(g, stack)(i, j) - over(
             "sum", j, lambda k: low(stack, i, k) * low(stack, j, k)
         )
-        return table.sqrt(rest) * (rest / rest) if i == j else rest / low(stack, j, j)
+        return table.sqrt(rest) * (1 / rest) ** 0 if i == j else rest / low(stack, j, j)
 
     return Grid.of(g.dims, lambda place: low(place[:-2], *place[-2:]))
 

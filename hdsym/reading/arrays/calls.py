@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hdsym.arrays.rebinding import rebound
+from hdsym.derivatives.array_rule import ArrayRule
 from hdsym.reading import Unreadable, stand_ins
 from hdsym.reading.arrays import algebra, functions
 from hdsym.reading.arrays.grid import Dims, Grid
@@ -102,6 +103,8 @@ def stand_in(x: Any) -> Any:
         return _on_tensors(x, lambda x, dtype=None: np.copy(_as_array(x, dtype)))
     if x is np.full:
         return _on_tensors(x, functions.full)
+    if isinstance(x, ArrayRule):
+        return lambda *args: rebound(x.value, stand_in)(*args)
     if x is len:
         return lambda a: a.shape[0] if isinstance(a, Tensor) and a.ndim else len(a)
     if name in ("logsumexp", "softmax", "log_softmax") and str(module).startswith(

@@ -19,7 +19,7 @@ from hdsym.reading.frameworks.watching import named_sizes
 
 _SIZE = type(jax.export.symbolic_shape("n")[0])
 _TESTS: dict[tuple[type, str], Callable[..., bool]] = {
-    (_SIZE, "__eq__"): lambda n, other: other is None or str(n) == str(other),
+    **{(_SIZE, name): lambda n, m: m is None or str(n) == str(m) for name in ("__eq__", "__ne__")},
     (_SIZE, "__bool__"): lambda n: str(n).isidentifier(),
     (_SIZE, "__hash__"): lambda n: False,
 }

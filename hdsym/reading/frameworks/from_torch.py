@@ -152,6 +152,10 @@ class Torch(Framework):
             raise TraceFailed(f"PyTorch could not trace this ({first_line(error)})") from None
         finally:
             logging.disable(level)
+        for node in module.graph.nodes:  # fake tensors let this pass, and real ones do not
+            if getattr(node.target, "_opname", "") in ("mm", "bmm", "addmm", "convolution"):
+                if len({source.meta["val"].dtype for source in node.all_input_nodes}) > 1:
+                    raise TraceFailed("a product of tensors that have different types")
         if mode.shape_env.guards:
             raise NeedsNumbers("a size that is compared, or used as a Python number,")
         return functools.partial(torch_graphs.evaluate, module)

@@ -228,6 +228,9 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "sort": _sort,
     "top_k": _top,
     "lu": _lu,
+    "lu_pivots_to_permutation": lambda e, x, **p: constant(
+        e.primitive.bind(x.known().astype("i4"), **p)
+    ),
     "triangular_solve": _triangular_solve,
     "cholesky": lambda e, a: np.linalg.cholesky(a),
     "squeeze": lambda e, x, dimensions: np.squeeze(x, tuple(dimensions)),

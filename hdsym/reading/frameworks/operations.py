@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
-import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
 
 from hdsym.kernel import table
+from hdsym.kernel.sizes.conditions import least
 from hdsym.kernel.sizes.notation import is_index
 from hdsym.kernel.table import absolute, floor, sign
 from hdsym.kernel.terms import FALSE, TRUE, Term, equal, where
@@ -21,7 +21,7 @@ HALF = Fraction(1, 2)
 
 
 def relation(name: str, a: Term, b: Term) -> Term:
-    if a.symbols and b.op == "number" and (least := _least(a)) is not None and least > b.data:
+    if a.symbols and b.op == "number" and least(a) > b.data:
         return TRUE if 1 in building.RELATIONS[name] else FALSE
     (i, m), (j, n) = _as_position(a), _as_position(b)
     if i is None or j is None:
@@ -34,20 +34,6 @@ def relation(name: str, a: Term, b: Term) -> Term:
     if name in ("eq", "ne") or (lead := n - m - (name == "lt")) not in (0, -1):
         needs_numbers("a band away from the diagonal")
     return indicator("upto", j, i) <= 0 if lead else indicator("upto", i, j) > 0
-
-
-def _least(t: Term) -> Fraction | None:
-    """The least value of a sum or a product of sizes, each of which is at least 1."""
-    if t.op == "number" or t.op == "symbol" and t.data.integer and not is_index(t):
-        return Fraction(t.data if t.op == "number" else 1)
-    bounds = [
-        x
-        for a in t.args
-        if t.op in ("add", "mul") and (x := _least(building.folded(a))) is not None
-    ]
-    if not bounds or len(bounds) < len(t.args) or t.op == "mul" and min(bounds) < 0:
-        return None
-    return Fraction(sum(bounds) if t.op == "add" else math.prod(bounds))
 
 
 def _as_position(t: Term) -> tuple[Term | None, Fraction]:

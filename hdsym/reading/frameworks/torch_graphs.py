@@ -39,8 +39,8 @@ def _quotient(a: Any, b: Any) -> Any:
 _ON_SIZES: dict[str, Callable[..., Any]] = {
     **{name: getattr(operator, name) for name in "add sub mul truediv mod pow neg".split()},
     "floordiv": _quotient,
-    "sym_size": lambda x, axis: _plain(x).shape[axis],
-    "sym_numel": lambda x: _plain(x).size,
+    "sym_size": lambda x, axis: Count(x) if isinstance(x, Selected) else x.shape[axis],
+    "sym_numel": lambda x: x.size,
     "sym_float": lambda n: n,
     "sym_sum": lambda sizes: functools.reduce(operator.add, sizes),
     "_sym_sqrt": lambda n: n**0.5,
@@ -59,7 +59,16 @@ class Selected:
         return a.dims == b.dims and all(map(operator.is_, a.terms.flat, b.terms.flat))
 
 
+@dataclass
+class Count:
+    """How many entries are selected."""
+
+    of: Selected
+
+
 def _plain(x: Any) -> Any:
+    if isinstance(x, Count):
+        return _plain(x.of).size
     if isinstance(x, list):
         return list(map(_plain, x))
     return x.whole[x.mask] if isinstance(x, Selected) else x
@@ -115,6 +124,7 @@ def _type(dtype: Any) -> Type:
 
 
 def _operand(x: Any) -> Any:
+    x = _plain(x) if isinstance(x, Count) else x
     return constant(x) if isinstance(x, bool | int | float | complex) else x
 
 
@@ -241,9 +251,19 @@ def _on_arrays(node: Any, name: str, args: list[Any], options: dict[str, Any]) -
         and (found := _by_mask(name, node, *args, **options)) is not None
     ):
         return found
+    sizes = args[name == "expand"] if name in ("full", "zeros", "empty", "expand") else []
+    if (
+        len(sizes) == 1
+        and isinstance(sizes[0], Count)
+        and (name != "expand" or getattr(args[0], "ndim", 1) == 0)
+    ):
+        whole = [sizes[0].of.whole.shape if x is sizes else x for x in args]
+        return Selected(ON_ARRAYS[name](*whole), sizes[0].of.mask)
     args = _plain(args)
     if name in ("convolution", "convolution_backward"):
         return (_convolution if name == "convolution" else _convolution_backward)(*args)
+    if name in ("_linalg_det", "_linalg_slogdet"):  # these factor the transpose, to save a copy
+        args.append(args[0].mT if node.args[0].meta["val"].is_contiguous() else args[0])
     if name in ON_ARRAYS:
         return ON_ARRAYS[name](*args, **options)
     if (
@@ -349,7 +369,7 @@ class _Run:
                 if not isinstance(meta, torch.Tensor | list | tuple):
                     if name not in _ON_SIZES:
                         raise Unreadable(f"the operation {name} on a size cannot be read")
-                    return _ON_SIZES[name](*given)
+                    return _ON_SIZES[name](*(given if name == "sym_size" else _plain(given)))
                 y = _on_arrays(node, name, given, {key: x() for key, x in options.items()})
                 source = node.args[name == "copy"] if name in ("_to_copy", "copy") else node
                 return y if is_view else _as_stored(y, meta, source.meta["val"], name)

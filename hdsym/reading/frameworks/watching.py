@@ -73,7 +73,8 @@ def named_sizes(
     branches = []
 
     def test(is_certain: Callable[..., bool], method: Callable[..., Any], *args: Any) -> Any:
-        if is_users(sys._getframe(2).f_globals) and not is_certain(*args):
+        asker = sys._getframe(2).f_globals
+        if (is_users(asker) or asker["__name__"].startswith("numpy")) and not is_certain(*args):
             branches.append(args)
         return method(*args)
 

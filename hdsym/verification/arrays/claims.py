@@ -50,7 +50,9 @@ class Pass:
 
 
 @dataclass(frozen=True)
-class ArrayRule:
+class Derivatives:
+    """A function of arrays, and what is claimed to be its derivatives."""
+
     name: str
     subject: str
     """What is claimed of the function, such as "the backward pass"."""
@@ -102,7 +104,7 @@ def _weighted(weights: Grid, g: Grid) -> Grid:
 
 
 class ArrayClaim:
-    def __init__(self, rule: ArrayRule, shapes: Sequence[Shape], clock: Clock) -> None:
+    def __init__(self, rule: Derivatives, shapes: Sequence[Shape], clock: Clock) -> None:
         self.rule, self.shapes, self.problem = rule, shapes, Problem("real", None)
         self.groups: dict[str, list[Grid]] = {}
         """The arrays that a point gives values to, under the names that a counterexample has."""

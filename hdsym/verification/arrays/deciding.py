@@ -25,7 +25,7 @@ from hdsym.proof.search import Limits, Search
 from hdsym.reading import Unreadable
 from hdsym.verification import doubts
 from hdsym.verification.arrays import borders
-from hdsym.verification.arrays.claims import ArrayClaim, ArrayRule, BadClaim, Raises, Shape
+from hdsym.verification.arrays.claims import ArrayClaim, BadClaim, Derivatives, Raises, Shape
 from hdsym.verification.net import Net, points_of
 
 MOST_UNKNOWNS, _BORDER_SECONDS = 150, 1.5
@@ -89,7 +89,7 @@ def _at(shapes: Sequence[Shape], sizes: Mapping[str, int]) -> list[Shape]:
 
 
 class Decider:
-    def __init__(self, rule: ArrayRule, shapes: Sequence[Shape], clock: Clock) -> None:
+    def __init__(self, rule: Derivatives, shapes: Sequence[Shape], clock: Clock) -> None:
         self.rule, self.shapes, self.clock, self.outcome = rule, shapes, clock, Outcome()
         self.names = list(dict.fromkeys(n for s in shapes for n in s if isinstance(n, str)))
         self.trials: list[Trial] = []

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from hdsym.reading.frameworks.framework import Framework, FrameworkCall, Function, holding_the_rest
-from hdsym.verification.arrays.claims import ArrayRule, Pass
+from hdsym.verification.arrays.claims import Derivatives, Pass
 from hdsym.verification.arrays.verify import (
     argument_names,
     checked_shapes,
@@ -53,7 +53,7 @@ def verify_tensors(
     if where is not None:
         conditions = of_moving(where)
         where = FrameworkCall(framework, lambda *xs: _as_list(conditions(*xs)))
-    rule = ArrayRule(
+    rule = Derivatives(
         name_of(call),
         f"{framework.name}'s derivative" + "s, to second order," * (order == 2),
         FrameworkCall(framework, lambda *xs: framework.value(function, xs)),

@@ -5,24 +5,28 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
+from flint import acb
 
 from hdsym.kernel.balls import Balls, precision
+from hdsym.kernel.case import Layout, until_it_fits
 from hdsym.kernel.certificate import Claim
 from hdsym.kernel.checker import Proved, Refuted
 from hdsym.kernel.meaning import Undefined
-from hdsym.kernel.sizes.checker import ProvedInGeneral
-from hdsym.kernel.sizes.conditions import EXTREMES, Knowledge, divisor
-from hdsym.kernel.sizes.notation import arrays_in
+from hdsym.kernel.sizes.checker import ProvedInGeneral, what_the_domain_gives
+from hdsym.kernel.sizes.conditions import EXTREMES, Knowledge, divisor, radicand
+from hdsym.kernel.sizes.normal import Normal
+from hdsym.kernel.sizes.notation import arrays_in, pattern
 from hdsym.kernel.table import Unknown, unfolded_subterms
 from hdsym.kernel.terms import Term, subterms
+from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.points import Values, in_balls
 from hdsym.verification import summary
 from hdsym.verification.arrays import slips
-from hdsym.verification.arrays.claims import ArrayClaim, ArrayRule, Shape
+from hdsym.verification.arrays.claims import ArrayClaim, Derivatives, Shape
 from hdsym.verification.arrays.deciding import Outcome, Trial
 from hdsym.verification.arrays.notation import shape_text, text
 from hdsym.verification.numerals import told_apart
@@ -31,7 +35,7 @@ from hdsym.verification.verdict import Mistake, Verdict
 _MOST_SHOWN = 3
 
 
-def verdict(rule: ArrayRule, shapes: Sequence[Shape], outcome: Outcome) -> Verdict:
+def verdict(rule: Derivatives, shapes: Sequence[Shape], outcome: Outcome) -> Verdict:
     arguments = ", ".join(f"{x}: {shape_text(s)}" for x, s in zip(rule.names, shapes, strict=True))
     sizes = list(dict.fromkeys(n for shape in shapes for n in shape if isinstance(n, str)))
     claim = (
@@ -39,7 +43,7 @@ def verdict(rule: ArrayRule, shapes: Sequence[Shape], outcome: Outcome) -> Verdi
         + f", for every {', '.join(sizes)}" * bool(sizes)
         + ", under `where`" * bool(rule.where)
     )
-    notes = outcome.read.problem.expressions.notes() if outcome.read else []
+    notes = outcome.read.problem.expressions.notes()[: 2 * _MOST_SHOWN] if outcome.read else []
     blank = Verdict("undecided", rule.name, "real", claim=claim, notes=notes)
     if outcome.refuted:
         return _refuted(blank, *outcome.refuted, named=bool(sizes))
@@ -61,10 +65,11 @@ def verdict(rule: ArrayRule, shapes: Sequence[Shape], outcome: Outcome) -> Verdi
 
 def _proved(blank: Verdict, proof: Proved | ProvedInGeneral) -> Verdict:
     claim = proof.claim
+    poles = sorted({text(u) for u in _poles(claim)})
     excluded = [
-        f"points with {text(u)} = 0, where the rule has no value though the function may be smooth"
-        for u in _poles(claim)
-    ][:_MOST_SHOWN]
+        f"points with {pole} = 0, where the rule has no value though the function may be smooth"
+        for pole in poles[:_MOST_SHOWN]
+    ]
     if isinstance(proof, Proved):
         steps = [
             "formula minus derivative reduces to 0 in every entry, in cases that cover every point"
@@ -91,19 +96,29 @@ def _proved(blank: Verdict, proof: Proved | ProvedInGeneral) -> Verdict:
     )
 
 
-def _poles(claim: Claim) -> Iterator[Term]:
-    """What the formulas divide by, but the value does not."""
+def _poles(claim: Claim) -> list[Term]:
+    """What the formulas divide by, unless the value has a pole or a root's end there."""
 
-    def divisors(*terms: Term) -> dict[str, Term]:
-        found = (u for t in unfolded_subterms(*terms) if (u := divisor(t)) is not None)
-        return {text(u): u for u in found if arrays_in(u) and not Knowledge().is_positive(u)}
+    def divisors(*terms: Term) -> list[Term]:
+        found = (pattern(u) for t in unfolded_subterms(*terms) if (u := divisor(t)) is not None)
+        return [u for u in dict.fromkeys(found) if arrays_in(u) and not known.is_positive(u)]
 
-    own = divisors(claim.value)
-    return (
-        u
-        for key, u in sorted(divisors(*(g.formula for g in claim.goals)).items())
-        if key not in own
-    )
+    def without_the_harmless() -> list[Term]:
+        normal = Normal(known, layout, clock.tick)
+        normal(claim.value)
+        harmless = set[int]().union(*map(normal.zeros, own))
+        return [u for u in extra if not normal.zeros(u) <= harmless]
+
+    known, layout, clock = Knowledge(), Layout(), Clock(1)
+    with contextlib.suppress(Unknown):
+        known = what_the_domain_gives(claim)
+    own = divisors(claim.value) + [
+        r for t in unfolded_subterms(claim.value) if (r := radicand(t)) is not None
+    ]
+    extra = [u for u in divisors(*(g.formula for g in claim.goals)) if u not in own]
+    with contextlib.suppress(Unknown, OutOfTime):
+        return extra and until_it_fits(without_the_harmless, layout, clock.tick)
+    return extra
 
 
 def _refuted(
@@ -135,13 +150,24 @@ def _refuted(
     )
     mistakes += [_mistake(read, r, counterexample) for r in firsts]
     at = ", ".join(f"{name} = {n}" for name, n in trial.sizes.items())
+    faint = ["the error is below float64's resolution"] * (
+        bool(found) and all(map(_is_faint, found))
+    )
     return dataclasses.replace(
         blank,
         status="refuted",
         counterexample=counterexample,
         mistakes=mistakes,
-        notes=[f"the counterexample has {at}"] * named + blank.notes,
+        notes=[f"the counterexample has {at}"] * named + faint + blank.notes,
     )
+
+
+def _is_faint(found: Refuted) -> bool:
+    with contextlib.suppress(Unknown, Undefined), precision(128):
+        at = Balls(in_balls(found.point.values))
+        claimed, true = acb(at(found.goal.formula)), acb(at(found.truth))
+        return not abs(claimed - true) > abs(true) * 2.0**-52 + 1e-300
+    return False
 
 
 def _is_about_one_entry(read: ArrayClaim, found: Refuted) -> bool:
@@ -149,7 +175,7 @@ def _is_about_one_entry(read: ArrayClaim, found: Refuted) -> bool:
 
 
 def _mistake(read: ArrayClaim, found: Refuted, counterexample: dict[Any, Any]) -> Mistake:
-    claimed, true = "a wrong value", "another"
+    claimed, true = "one number", "another"
     with contextlib.suppress(Unknown, Undefined), precision(512):
         at = Balls(in_balls(found.point.values))
         claimed, true = told_apart(

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import inspect
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from hdsym.derivatives.array_rule import ArrayRule
 from hdsym.proof.clock import Clock
 from hdsym.reading import first_line
-from hdsym.verification.arrays.claims import ArrayRule, BadClaim, Kind, Pass, Shape
+from hdsym.verification.arrays.claims import BadClaim, Derivatives, Pass, Shape
 from hdsym.verification.arrays.deciding import Decider
 from hdsym.verification.arrays.report import verdict
 from hdsym.verification.problem import TIMEOUT, checked_timeout
 from hdsym.verification.verdict import Verdict
 
-_PHRASES = {"vjp": "the backward pass", "jvp": "the forward derivative", "gradient": "the gradient"}
+_PHRASES = {
+    "vjp": "the backward pass",
+    "jvp": "the forward derivative",
+    "gradient": "the gradient",
+    "hessian": "the Hessian",
+}
 
 
 def verify_vjp(
@@ -34,7 +40,7 @@ def verify_vjp(
     >>> hd.verify_vjp(np.add, lambda g, x, c: (g, g.sum(0)), [("b", "n"), ("n",)]).status
     'proved'
     """
-    return verify_arrays("vjp", f, vjp, None, shapes, where, timeout)
+    return verify_arrays(f, {"vjp": vjp}, shapes, where, timeout)
 
 
 def verify_jvp(
@@ -52,27 +58,35 @@ def verify_jvp(
     >>> hd.verify_jvp(lambda a: a @ a, lambda t, a: 2 * a @ t, [("n", "n")]).status
     'refuted'
     """
-    return verify_arrays("jvp", f, jvp, None, shapes, where, timeout)
+    return verify_arrays(f, {"jvp": jvp}, shapes, where, timeout)
+
+
+def verify_array_rule(rule: ArrayRule, shapes: Any, where: Any, timeout: float | None) -> Verdict:
+    if where is not None:
+        raise ValueError("an array rule has its own `where`: give that to hd.rule")
+    given = {kind: f for kind, f in (("vjp", rule.vjp), ("jvp", rule.jvp)) if f}
+    return verify_arrays(rule.value, given, shapes or rule.shapes, rule.where, timeout, rule.name)
 
 
 def verify_arrays(
-    kind: Kind,
     f: Any,
-    derivative: Any,
-    hessian: Any,
+    derivatives: Mapping[Any, Any],
     shapes: Any,
     where: Any,
     timeout: float | None,
+    name: str = "",
 ) -> Verdict:
-    """A rule that is written in NumPy."""
-    require_functions(f, derivative, *(part for part in (hessian, where) if part is not None))
-    shapes, passes = checked_shapes(shapes), [Pass(kind, _PHRASES[kind], derivative)]
-    passes += [] if hessian is None else [Pass("hessian", "the Hessian", hessian)]
-    subject, names = " and ".join(p.name for p in passes), argument_names(f, len(shapes))
-    return decided(ArrayRule(name_of(f), subject, f, passes.copy, where, names), shapes, timeout)
+    """A function that is written in NumPy, and its derivatives by their kinds."""
+    require_functions(f, *derivatives.values(), *[where] * (where is not None))
+    passes = [Pass(kind, _PHRASES[kind], function) for kind, function in derivatives.items()]
+    subject, shapes = " and ".join(p.name for p in passes), checked_shapes(shapes)
+    names = argument_names(f.value if isinstance(f, ArrayRule) else f, len(shapes))
+    return decided(
+        Derivatives(name or name_of(f), subject, f, passes.copy, where, names), shapes, timeout
+    )
 
 
-def decided(rule: ArrayRule, shapes: Sequence[Shape], timeout: float | None) -> Verdict:
+def decided(rule: Derivatives, shapes: Sequence[Shape], timeout: float | None) -> Verdict:
     decider = Decider(rule, shapes, Clock(checked_timeout(timeout)))
     try:
         return verdict(rule, shapes, decider.run())

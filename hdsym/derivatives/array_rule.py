@@ -1,0 +1,126 @@
+"""A function of whole arrays with a derivative of its own, which every driver can use.
+
+A perturbed argument is x + d, where d has the value 0. To second order in d,
+
+    f(x + d) = f(x) + J(x + d/2)·d,
+
+and the user's rule is what computes J·d. So `f` itself only ever sees plain numbers.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from hdsym.arrays import unwrap, wrap
+from hdsym.arrays.primitives import broadcast
+from hdsym.derivatives import gradient
+from hdsym.derivatives.inputs import one_like
+from hdsym.errors import warn
+from hdsym.fields import FLOATS, Box, Num, field_of, shape_of, top_box, value_of
+from hdsym.numbers import Dual
+
+_RUNNING: ContextVar[tuple[tuple[ArrayRule, float, list[Num]], ...]] = ContextVar("", default=())
+"""The rules whose derivative is being computed, each with the tag and the point that it is for."""
+
+
+def _handed(data: Num) -> Num:
+    """An array as the user's code gets it: NumPy's own for floats, and else one of ours."""
+    return data.copy() if isinstance(data, np.ndarray) and not data.dtype.hasobject else wrap(data)
+
+
+def _as_list(x: Any) -> list[Any]:
+    return list(x) if isinstance(x, tuple) else [x]
+
+
+def _packed(xs: Sequence[Any]) -> Any:
+    return xs[0] if len(xs) == 1 else tuple(xs)
+
+
+class ArrayRule:
+    """What `hd.rule` returns when it is given `shapes`. It has a `jvp` or a `vjp`, or both."""
+
+    def __init__(
+        self,
+        name: str,
+        value: Callable[..., Num],
+        jvp: Callable[..., Num] | None,
+        vjp: Callable[..., Num] | None,
+        shapes: Sequence[Sequence[int | str]],
+        where: Callable[..., Any] | None,
+    ) -> None:
+        self.name = self.__name__ = name
+        self.value, self.jvp, self.vjp, self.shapes, self.where = value, jvp, vjp, shapes, where
+        self.verdict: Any = None
+        """What `hd.rule` found when it verified this rule."""
+
+    def __repr__(self) -> str:
+        return f"<rule {self.name}>"
+
+    def __call__(self, *args: Num) -> Num:
+        data = list(map(unwrap, args))
+        if (top := top_box(data)) is None:
+            return self.value(*map(_handed, data))
+        self._check(data)
+        points = [xs for rule, tag, xs in _RUNNING.get() if rule is self and tag <= top.tag]
+        if points and not all(map(operator.is_, points[-1], args)):
+            # The derivative applies this very function to its tangent, which would never end.
+            return self.value(*map(_handed, data))
+        xs = [_handed(a._value if isinstance(a, Box) and a.tag == top.tag else a) for a in data]
+        ds = [_handed(a) - x for a, x in zip(data, xs, strict=True)]
+        ys = self(*xs)
+        # Where the derivative uses f(x), that is a factor of d, and its first order is enough.
+        if not points and not isinstance(top, Dual):
+            xs = [x + d / 2 for x, d in zip(xs, ds, strict=True)]
+        token = _RUNNING.set((*_RUNNING.get(), (self, top.tag, xs)))
+        try:
+            changes = self._changes(xs, ds, _as_list(ys))
+        finally:
+            _RUNNING.reset(token)
+        results = [y + change for y, change in zip(_as_list(ys), changes, strict=True)]
+        return tuple(results) if isinstance(ys, tuple) else results[0]
+
+    def _check(self, data: Sequence[Num]) -> None:
+        """The derivative is claimed only at the rule's shapes, and under its `where`."""
+        shapes, sizes = [shape_of(a) for a in data], dict[Any, int]()
+        fits = list(map(len, shapes)) == list(map(len, self.shapes)) and all(
+            n == (sizes.setdefault(size, n) if isinstance(size, str) else size)
+            for shape, own in zip(shapes, self.shapes, strict=True)
+            for n, size in zip(shape, own, strict=True)
+        )
+        if not fits:
+            raise ValueError(f"{self.name} has a derivative for {self.shapes}, but got {shapes}")
+        values = list(map(value_of, data))
+        if self.where and not all(field_of(x) is FLOATS for x in values):
+            warn(f"{self.name} has a `where`, which is checked only on floats")
+        elif self.where and not all(map(np.all, _as_list(self.where(*values)))):
+            warn(f"{self.name} is used outside the region `where` that it was defined for")
+
+    def _changes(self, xs: list[Num], ds: list[Num], ys: list[Num]) -> list[Num]:
+        """J·d for each result. From a vjp, that is the gradient of ⟨Jᵀg, d⟩ by g."""
+        if self.jvp:
+            found = self.jvp(_packed(ds), *xs)
+            return [0 if change is None else change for change in _listed(found, len(ys))]
+        shapes = [shape_of(unwrap(y)) for y in ys]
+        ends = np.cumsum([0, *map(math.prod, shapes)])
+
+        def parted(flat: Num) -> list[Num]:
+            pieces = zip(ends, ends[1:], shapes, strict=False)
+            return [np.reshape(flat[a:b], shape) if shape else flat[a] for a, b, shape in pieces]
+
+        def product(g: Num) -> Num:
+            assert self.vjp
+            pairs = zip(_listed(self.vjp(_packed(parted(g)), *xs), len(xs)), ds, strict=True)
+            return sum(np.sum(bar * d) for bar, d in pairs if bar is not None)
+
+        ones = broadcast(one_like(value_of(unwrap(xs[0]))), (int(ends[-1]),))
+        return parted(gradient(product, ones, method="adjoint"))
+
+
+def _listed(results: Any, count: int) -> list[Any]:
+    return list(results) if count > 1 else _as_list(results)

@@ -1,0 +1,321 @@
+"""Hand-written layers in JAX and PyTorch. Each counterexample is replayed in the framework."""
+
+import math
+import types
+
+import numpy as np
+import pytest
+
+import hdsym as hd
+
+pytestmark = pytest.mark.frameworks
+ROWS, ROW = ("b", "n"), ("n",)
+
+
+class Jax:
+    verify = staticmethod(hd.verify_jax)
+
+    def __init__(self):
+        import jax
+
+        self.jax, jnp = jax, jax.numpy
+        self.m = types.SimpleNamespace(
+            constant=jax.lax.stop_gradient,
+            exp=jnp.exp,
+            log=jnp.log,
+            rows=lambda x: x.sum(-1, keepdims=True),
+            largest=lambda x: x.max(-1, keepdims=True),
+        )
+
+    def custom(self, value, backward):
+        f = self.jax.custom_vjp(lambda *xs: value(self.m, *xs))
+        f.defvjp(lambda *xs: (f(*xs), xs), lambda xs, g: tuple(backward(self.m, g, *xs)))
+        return f
+
+    def run(self, f, xs, g):
+        with self.jax.enable_x64(True):
+            y, vjp = self.jax.vjp(f, *map(self.jax.numpy.asarray, xs))
+            return np.asarray(y), list(map(np.asarray, vjp(g)))
+
+
+class Torch:
+    verify = staticmethod(hd.verify_torch)
+
+    def __init__(self):
+        import torch
+
+        self.torch = torch
+        self.m = types.SimpleNamespace(
+            constant=torch.detach,
+            exp=torch.exp,
+            log=torch.log,
+            rows=lambda x: x.sum(-1, keepdim=True),
+            largest=lambda x: x.max(-1, keepdim=True).values,
+        )
+
+    def custom(self, value, backward):
+        m = self.m
+
+        class Custom(self.torch.autograd.Function):
+            @staticmethod
+            def forward(ctx, *xs):
+                ctx.save_for_backward(*xs)
+                return value(m, *xs)
+
+            @staticmethod
+            def backward(ctx, g):
+                return tuple(backward(m, g, *ctx.saved_tensors))
+
+        return Custom.apply
+
+    def run(self, f, xs, g):
+        xs = [self.torch.tensor(x, requires_grad=True) for x in xs]
+        y = f(*xs)
+        slopes = self.torch.autograd.grad(y, xs, self.torch.tensor(g))
+        return y.detach().numpy(), [slope.numpy() for slope in slopes]
+
+
+@pytest.fixture(params=[Jax, Torch])
+def framework(request):
+    return request.param()
+
+
+def softmax(m, x):
+    e = m.exp(x - m.largest(x))
+    return e / m.rows(e)
+
+
+def log_softmax(m, x):
+    shifted = x - m.largest(x)
+    return shifted - m.log(m.rows(m.exp(shifted)))
+
+
+def mean(m, x):
+    return m.rows(x) / x.shape[-1]
+
+
+def rms(m, x):
+    return (mean(m, x * x) + 1e-5) ** 0.5
+
+
+def rms_back(m, g, x, right=True):
+    return g / rms(m, x) - x * (mean(m, g * x) if right else m.rows(g * x)) / rms(m, x) ** 3
+
+
+def layer_norm(m, x, w, c):
+    return (x - mean(m, x)) / rms(m, x - mean(m, x)) * w + c
+
+
+def layer_norm_back(m, g, x, w, c, right):
+    d = rms_back(m, g * w, x - mean(m, x))
+    return d - mean(m, d) * right, (g * layer_norm(m, x, 1, 0)).sum(0), g.sum(0)
+
+
+def attention_back(m, g, q, k, v, right):
+    root = math.sqrt(q.shape[-1])
+    p = softmax(m, q @ k.T / root)
+    s = p * (g @ v.T - m.rows(p * (g @ v.T))) / (root if right else 1)
+    return s @ k, s.T @ q, p.T @ g
+
+
+# A function, its shapes, and a backward pass whose last argument says whether it is right.
+LAYERS = {
+    "softmax": (
+        softmax,
+        [ROWS],
+        lambda m, g, x, right: [
+            softmax(m, x) * (g - (m.rows if right else abs)(g * softmax(m, x)))
+        ],
+    ),
+    "log softmax": (
+        log_softmax,
+        [ROWS],
+        lambda m, g, x, right: [g - softmax(m, x) * (m.rows(g) if right else g)],
+    ),
+    "cross entropy": (
+        lambda m, x, t: -(t * log_softmax(m, x)).sum() / x.shape[0],
+        [ROWS, ROWS],
+        lambda m, g, x, t, right: (
+            g * (softmax(m, x) * m.rows(t) - t) / (x.shape[0] if right else 1),
+            -g * log_softmax(m, x) / x.shape[0],
+        ),
+    ),
+    "layer norm": (layer_norm, [ROWS, ROW, ROW], layer_norm_back),
+    "rms norm": (lambda m, x: x / rms(m, x), [ROWS], lambda m, *args: [rms_back(m, *args)]),
+    "linear": (
+        lambda m, x, w, c: x @ w.T + c,
+        [ROWS, ("m", "n"), ("m",)],
+        lambda m, g, x, w, c, right: (g @ w, g.T @ x, g.sum(0) if right else g.mean(0)),
+    ),
+    "attention": (
+        lambda m, q, k, v: softmax(m, q @ k.T / math.sqrt(q.shape[-1])) @ v,
+        [("b", "k"), ("n", "k"), ("n", "m")],
+        attention_back,
+    ),
+}
+
+
+def assert_replays(framework, f, verdict):
+    assert verdict.status == "refuted"
+    point = {name: np.array(x, float) for name, x in verdict.counterexample.items()}
+    g, xs, errors = point.pop("cotangent"), list(point.values()), []
+    for k, slope in enumerate(framework.run(f, xs, g)[1]):
+        for step in 1e-6 * np.eye(slope.size).reshape(-1, *slope.shape):
+            above, below = (
+                framework.run(f, [*xs[:k], xs[k] + h, *xs[k + 1 :]], g)[0] for h in (step, -step)
+            )
+            errors.append(np.sum(g * (above - below)) / 2e-6 - np.sum(slope * step) / 1e-6)
+    assert np.max(np.abs(errors)) > 1e-5
+
+
+@pytest.mark.parametrize(("value", "shapes", "backward"), LAYERS.values(), ids=LAYERS)
+def test_a_layer_and_its_mutant(framework, value, shapes, backward):
+    right, wrong = (framework.custom(value, lambda *args, k=k: backward(*args, k)) for k in (1, 0))
+    verdict = framework.verify(right, shapes=shapes, timeout=120)
+    assert verdict and "for every" in verdict.claim
+    assert_replays(framework, wrong, framework.verify(wrong, shapes=shapes, timeout=120))
+
+
+@pytest.mark.parametrize(
+    "factor",
+    [
+        lambda x: 3 if x.shape[0] == 17 else 2,
+        lambda x: 3 if x.shape == (17,) else 2,
+        lambda x: 2 if x.shape[0] != 17 else 3,
+        lambda x: 3 if x.shape[0] > 100 else 2,
+        lambda x: 3 if x.shape[0] in (17, 18) else 2,
+        lambda x: {17: 3}.get(x.shape[0], 2),
+        lambda x: 2 + (int(x.shape[0]) > 100),
+        lambda x: 2 + (len(x) > 100),
+        lambda x: 2 + x.shape[0] // 100,
+        lambda x: 2 + x[100:].sum(),
+    ],
+)
+def test_a_size_that_leaks_gives_no_proof(framework, factor):
+    f = framework.custom(lambda m, x: 2 * x, lambda m, g, x: [g * factor(x)])
+    verdict = framework.verify(f, shapes=[ROW])
+    assert verdict.status == "undecided" and {"n": 2} in verdict.sizes
+    assert not framework.verify(f)
+
+
+def test_a_branch_for_size_1_is_refuted(framework):
+    f = framework.custom(lambda m, x: 2 * x, lambda m, g, x: [g * (3 if x.shape[0] == 1 else 2)])
+    assert_replays(framework, f, framework.verify(f, shapes=[ROW]))
+
+
+def test_second_order(framework):
+    value, _, backward = LAYERS["rms norm"]
+    f = framework.custom(value, lambda *args: backward(*args, True))
+    assert framework.verify(f, shapes=[ROW], order=2, timeout=120)
+    held = framework.custom(lambda m, x: x @ x, lambda m, g, x: [2 * g * m.constant(x)])
+    assert framework.verify(held, shapes=[ROW])
+    assert "second" in framework.verify(held, shapes=[ROW], order=2).mistakes[0].entry
+
+
+def test_where(framework):
+    f = framework.custom(lambda m, x: abs(x).sum(), lambda m, g, x: [g + 0 * x])
+    assert framework.verify(f, shapes=[ROW], where=lambda x: x > 0)
+    assert_replays(framework, f, framework.verify(f, shapes=[ROW]))
+
+
+def test_inputs_as_gradcheck_takes_them():
+    import torch
+
+    def picked(sign):
+        class Picked(torch.autograd.Function):
+            @staticmethod
+            def forward(ctx, x, labels, weights, power):
+                ctx.save_for_backward(x, labels, weights)
+                return x[labels] ** power * weights
+
+            @staticmethod
+            def backward(ctx, g):
+                x, labels, weights = ctx.saved_tensors
+                slopes = torch.zeros_like(x).index_put([labels], 2 * x[labels] * g * weights, sign)
+                return slopes, None, None, None
+
+        return Picked
+
+    x = torch.rand(3, dtype=torch.float64, requires_grad=True)
+    inputs = x, torch.tensor([0, 2, 0]), torch.tensor([0.3, 2, 5], dtype=torch.float64), 2
+    assert hd.verify_torch(picked(True), inputs=inputs)
+    assert torch.autograd.gradcheck(picked(True).apply, inputs)
+    assert list(hd.verify_torch(picked(False), inputs=inputs).counterexample) == ["x", "cotangent"]
+    assert not torch.autograd.gradcheck(picked(False).apply, inputs, raise_exception=False)
+
+
+def test_a_module_with_float32_weights():
+    import torch
+
+    assert hd.verify_torch(torch.nn.Linear(3, 2), shapes=[("b", 3)])
+
+
+@pytest.mark.parametrize("options", [{}, {"shapes": [ROW]}])
+def test_a_functions_own_jvp(options):
+    import torch
+
+    def cube(factor):
+        class Cube(torch.autograd.Function):
+            @staticmethod
+            def forward(ctx, x):
+                ctx.save_for_backward(x)
+                ctx.save_for_forward(x)
+                return x**3
+
+            @staticmethod
+            def backward(ctx, g):
+                return 3 * g * ctx.saved_tensors[0] ** 2
+
+            @staticmethod
+            def jvp(ctx, t):
+                return factor * t * ctx.saved_tensors[0] ** 2
+
+        return Cube
+
+    assert hd.verify_torch(cube(3), **options)
+    assert "tangent" in map(str, hd.verify_torch(cube(2), **options).counterexample)
+
+
+@pytest.mark.parametrize("options", [{"arity": 2}, {"shapes": [ROW, ROW]}])
+def test_a_branch_on_which_gradients_are_wanted(options):
+    import jax
+    import torch
+
+    def product(index):
+        class Product(torch.autograd.Function):
+            @staticmethod
+            def forward(ctx, x, y):
+                ctx.save_for_backward(x, y)
+                return x * y
+
+            @staticmethod
+            def backward(ctx, g):
+                x, y = ctx.saved_tensors
+                return g * y, g * x if ctx.needs_input_grad[index] else None
+
+        return Product
+
+    assert hd.verify_torch(product(1), **options)
+    assert "only y" in hd.verify_torch(product(0), **options).mistakes[0].entry
+
+    def rule(xs, ts):
+        live = [t * x for t, x in zip(ts, xs[::-1], strict=True) if type(t) is not zero]
+        return f(*xs), sum(live) * (3 - len(live))
+
+    f, zero = jax.custom_jvp(lambda x, y: x * y), jax.custom_derivatives.SymbolicZero
+    f.defjvp(rule, symbolic_zeros=True)
+    assert "only" in hd.verify_jax(f, **options).mistakes[0].entry
+
+
+def test_a_size_cannot_hide_in_a_cache_or_an_import():
+    import jax
+    import torch
+
+    slope = jax.jit(lambda g: g * (1 + (g.size > 100)))
+    f = Jax().custom(lambda m, x: x, lambda m, g, x: [slope(g)])
+    assert not hd.verify_jax(f) and not hd.verify_jax(f)
+    numel = torch.numel
+    assert not hd.verify_torch(
+        Torch().custom(lambda m, x: x * 1, lambda m, g, x: [g * (1 + (numel(g) > 100))])
+    )
+    assert not hd.verify_torch(lambda x: x[:, :64])
