@@ -8,11 +8,29 @@ import math
 import threading
 import time
 from collections.abc import Iterator
+from contextvars import ContextVar
 
 _GRACE = 0.25
 _AGAIN = 1.0
 """Python drops an exception that lands in a finaliser, so it is raised again after this long."""
 _raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
+
+
+_UNCOUNTED = ContextVar("uncounted", default=0.0)
+
+
+def _now() -> float:
+    return time.monotonic() - _UNCOUNTED.get()
+
+
+@contextlib.contextmanager
+def uncounted() -> Iterator[None]:
+    """All clocks stand still, for what cannot be interrupted: a framework's own work."""
+    start = _now()
+    try:
+        yield
+    finally:
+        _UNCOUNTED.set(time.monotonic() - start)
 
 
 class OutOfTime(Exception):
@@ -30,15 +48,15 @@ class Clock:
     """A time limit. Our own loops call `tick`; `enforced` is for the libraries that they call."""
 
     def __init__(self, seconds: float) -> None:
-        self.seconds, self.end = seconds, time.monotonic() + seconds
+        self.seconds, self.end = seconds, _now() + seconds
 
     def tick(self) -> None:
-        if time.monotonic() > self.end:
+        if _now() > self.end:
             raise OutOfTime
 
     @property
     def left(self) -> float:
-        return max(self.end - time.monotonic(), 0)
+        return max(self.end - _now(), 0)
 
     def share(self, part: float, most: float = math.inf) -> Clock:
         """A clock for part of the time that is left."""
@@ -51,7 +69,7 @@ class Clock:
         A timer has the interpreter raise in this thread, as it does for Ctrl-C.
         """
         self.tick()
-        if self.end - time.monotonic() > threading.TIMEOUT_MAX / 2:
+        if self.end - _now() > threading.TIMEOUT_MAX / 2:
             yield
             return
         thread, lock = ctypes.c_ulong(threading.get_ident()), threading.Lock()

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from hdsym.proof.clock import Clock
+from hdsym.proof.clock import uncounted
 from hdsym.reading import NeedsShapes, Unreadable, first_line
 from hdsym.reading.field import Context, building_in
 from hdsym.reading.frameworks.elementwise import Reading, SeveralResults
@@ -133,6 +133,7 @@ def _elementwise(framework: Framework, f: Any, order: int, where: Any, problem: 
         with (
             building_in(Context(problem.expressions, problem.real)),
             warnings.catch_warnings(action="ignore"),
+            uncounted(),
         ):
             reading.read(getattr(f, "apply", f) if isinstance(f, type) else f, order)
     except Unreadable as reason:
@@ -145,7 +146,6 @@ def _elementwise(framework: Framework, f: Any, order: int, where: Any, problem: 
         problem.programs += reading.programs
         problem.assumptions = framework.assumptions
         problem.conjugated = framework.conjugates and not problem.real
-        problem.clock = Clock(problem.clock.seconds)  # a framework's tracing cannot be interrupted
         verdict = judge(problem, reading.value, reading.goals, condition)
         # What could be read may be wrong already.
         if obstacle is None or verdict.status == "refuted":

@@ -32,9 +32,11 @@ def exact(t: Term) -> Term:
 
 
 @functools.lru_cache(maxsize=1 << 12)
-def _is_discrete(t: Term) -> bool:
-    """Whether a term depends on its symbols only through its branches."""
-    return t.op not in ("symbol", "entry") and all(map(_is_discrete, t.args[t.op == "where" :]))
+def is_discrete(t: Term) -> bool:
+    """Whether a term depends on its real symbols only through its branches."""
+    if t.op in ("symbol", "entry"):
+        return not arrays_in(t)
+    return all(map(is_discrete, t.args[t.op == "where" :]))
 
 
 def _on_this_path(t: Term) -> Term:
@@ -48,7 +50,7 @@ def holds(condition: Term) -> bool:
         needs_numbers("a branch on a size")
     if condition.op == "not":
         return not holds(condition.args[0])
-    c = _on_this_path(condition) if _is_discrete(condition) else condition
+    c = _on_this_path(condition) if is_discrete(condition) else condition
     return c is TRUE if c in (TRUE, FALSE) else CONTEXT.get().branch(c)
 
 
@@ -56,7 +58,7 @@ def whole_number(t: Term) -> int:
     if any(s.data.integer for s in t.symbols):
         needs_numbers("a size that is used as a Python number")
     t = building.as_number(t)
-    if not _is_discrete(t) or (t := _on_this_path(t)).op != "number" or t.data.denominator > 1:
+    if not is_discrete(t) or (t := _on_this_path(t)).op != "number" or t.data.denominator > 1:
         stop(Unreadable("the function converts an entry to a plain number, or to an index"))
     return int(t.data)
 

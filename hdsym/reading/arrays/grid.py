@@ -104,6 +104,10 @@ class Grid:
     def is_fixed(self) -> bool:
         return all(isinstance(n, int) for n in self.dims)
 
+    def is_just(self, other: Grid) -> bool:
+        """Whether both have the very same terms."""
+        return self.dims == other.dims and bool(np.all(self.terms == other.terms))
+
     def __getitem__(self, place: Sequence[Any]) -> Term:
         """As in broadcasting, leading axes are dropped and one of length 1 takes any index."""
         place = place[len(place) - len(self.dims) :]

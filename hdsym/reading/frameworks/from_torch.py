@@ -20,7 +20,8 @@ from hdsym.reading import NeedsNumbers, Unreadable, first_line
 from hdsym.reading.arrays.grid import Dims
 from hdsym.reading.frameworks import torch_graphs
 from hdsym.reading.frameworks.framework import Framework, Function, Graph, TraceFailed, examples
-from hdsym.reading.frameworks.torch_arrays import ADDING, MOVING, ON_ARRAYS
+from hdsym.reading.frameworks.torch_arrays import ON_ARRAYS
+from hdsym.reading.frameworks.torch_routines import ADDING, MOVING
 from hdsym.reading.frameworks.watching import named_sizes
 
 _FURTHER = "native_layer_norm native_group_norm native_batch_norm _native_batch_norm_legit"

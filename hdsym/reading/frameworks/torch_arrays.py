@@ -15,13 +15,6 @@ from hdsym.reading.arrays.functions import tensor
 from hdsym.reading.arrays.grid import needs_numbers
 from hdsym.reading.arrays.tensor import Tensor
 
-MOVING = """gather index_select index scatter index_copy index_fill select_scatter slice_scatter
-    diagonal_scatter masked_scatter masked_select take embedding constant_pad_nd repeat roll im2col
-    reflection_pad1d reflection_pad2d replication_pad1d replication_pad2d index_put""".split()
-"""These only move the entries of their operands, and so does every view."""
-ADDING = """scatter_add index_add col2im unfold_backward avg_pool2d avg_pool2d_backward avg_pool3d
-    avg_pool3d_backward _adaptive_avg_pool2d _adaptive_avg_pool2d_backward""".split()
-
 
 def _axes(x: Any, dim: Any) -> tuple[int, ...] | None:
     """No axis at all means every axis, and a scalar takes any."""

@@ -13,14 +13,22 @@ from typing import Any
 import numpy as np
 import torch
 
-from hdsym.kernel.terms import Term, make
+from hdsym.kernel.terms import make
 from hdsym.reading import Unreadable
-from hdsym.reading.arrays import grid, linear
+from hdsym.reading.arrays import grid
 from hdsym.reading.arrays.grid import Grid, needs_numbers
 from hdsym.reading.arrays.tensor import Tensor, as_dims, as_grid
 from hdsym.reading.frameworks.framework import naming
-from hdsym.reading.frameworks.torch_arrays import ADDING, MOVING, ON_ARRAYS
+from hdsym.reading.frameworks.torch_arrays import ON_ARRAYS
 from hdsym.reading.frameworks.torch_elementwise import ELEMENTWISE
+from hdsym.reading.frameworks.torch_masks import (
+    Count,
+    Selected,
+    entry_by_entry,
+    plain,
+    under_a_mask,
+)
+from hdsym.reading.frameworks.torch_routines import as_strided, by_running
 from hdsym.reading.frameworks.values import Type, constant, stored
 
 _LAYOUT = ("dtype", "layout", "device", "pin_memory", "memory_format", "non_blocking")
@@ -47,33 +55,6 @@ _ON_SIZES: dict[str, Callable[..., Any]] = {
 }
 
 
-@dataclass
-class Selected:
-    """`whole[mask]`. It keeps this form through elementwise steps, which then need no branch."""
-
-    whole: Tensor
-    mask: Tensor
-
-    def has(self, mask: Tensor) -> bool:
-        a, b = self.mask.grid, mask.grid
-        return a.dims == b.dims and all(map(operator.is_, a.terms.flat, b.terms.flat))
-
-
-@dataclass
-class Count:
-    """How many entries are selected."""
-
-    of: Selected
-
-
-def _plain(x: Any) -> Any:
-    if isinstance(x, Count):
-        return _plain(x.of).size
-    if isinstance(x, list):
-        return list(map(_plain, x))
-    return x.whole[x.mask] if isinstance(x, Selected) else x
-
-
 class Memory:
     """What a tensor and all its views hold. `layout` is a fake tensor with its strides."""
 
@@ -96,13 +77,10 @@ class Value:
         old, view = self.memory.compute, self.view
 
         def updated() -> Any:
-            whole, part = _plain(old()), _plain(new())
+            whole, part = plain(old()), plain(new())
             if not whole.grid.is_fixed:
                 probe = Grid.of(whole.grid.dims, lambda place: make("entry", *place, data="probe"))
-                seen = view(Tensor(probe)).grid  # type: ignore[misc]
-                if seen.dims != probe.dims or not all(
-                    map(operator.is_, seen.terms.flat, probe.terms.flat)
-                ):
+                if not view(Tensor(probe)).grid.is_just(probe):  # type: ignore[misc]
                     needs_numbers("a write to a view")
                 return part
             numbers = constant(np.arange(whole.size).reshape(whole.shape))
@@ -123,160 +101,21 @@ def _type(dtype: Any) -> Type:
     )
 
 
-def _operand(x: Any) -> Any:
-    x = _plain(x) if isinstance(x, Count) else x
-    return constant(x) if isinstance(x, bool | int | float | complex) else x
-
-
-def _entry_by_entry(name: str, args: list[Any], options: dict[str, Any]) -> Any:
-    given = [*map(_operand, args), *map(_operand, options.values())]
-    chosen = [x for x in given if isinstance(x, Selected)]
-    if (
-        chosen
-        and all(x.has(chosen[0].mask) for x in chosen)
-        and not any(isinstance(x, Tensor) and x.ndim for x in given)
-    ):
-        whole = [x.whole if isinstance(x, Selected) else x for x in given]
-        rest = dict(zip(options, whole[len(args) :], strict=True))
-        return Selected(_entry_by_entry(name, whole[: len(args)], rest), chosen[0].mask)
-    given = _plain(given)
-
-    def entry(*terms: Term) -> Term:
-        supply = iter(terms)
-        values = [next(supply) if isinstance(x, Tensor) else x for x in given]
-        named = dict(zip(options, values[len(args) :], strict=True))
-        return ELEMENTWISE[name](*values[: len(args)], **named)
-
-    return Tensor(grid.mapped(entry, *(x.grid for x in given if isinstance(x, Tensor))))
-
-
-def _by_mask(
-    name: str, node: Any, x: Any, indices: list[Any], values: Any = None, accumulate: bool = False
-) -> Any:
-    """`x[mask]` or `x[mask] = values`, if that can be read entry by entry."""
-    mask = indices[0]
-    if len(indices) > 1 or not isinstance(x, Tensor) or not isinstance(mask, Tensor):
-        return None
-    if node.args[1][0].meta["val"].dtype is not torch.bool or mask.grid.dims != x.grid.dims:
-        return None
-    if name == "index":
-        return Selected(x, mask)
-    if not (values.has(mask) if isinstance(values, Selected) else not values.ndim):
-        return None
-    new = values.whole if isinstance(values, Selected) else values
-    return _entry_by_entry(
-        "where", [mask, _entry_by_entry("add", [x, new], {}) if accumulate else new, x], {}
-    )
-
-
-def _routine(
-    node: Any, operation: Any, args: list[Any], options: dict[str, Any]
-) -> tuple[linear.Routine, list[Tensor]]:
-    """The operation itself on plain floats in place of its data, and that data."""
-    names = [a.name for a in operation._schema.arguments]
-    data: dict[str, Tensor] = {}
-
-    def fixed(x: Any, source: Any) -> Any:
-        if isinstance(x, list):
-            return list(map(fixed, x, source))
-        if not isinstance(x, Tensor):
-            return x
-        is_tensor = isinstance(meta := source.meta["val"], torch.Tensor)
-        return torch.as_tensor(x.known(), dtype=meta.dtype) if is_tensor else int(x)
-
-    known, sources = {}, dict(zip(names, node.args, strict=False)) | node.kwargs
-    for name, x in (dict(zip(names, args, strict=False)) | options).items():
-        is_data = name in (
-            "self",
-            "src",
-            "source",
-            "values",
-            "value",
-            "weight",
-            "input",
-            "grad_output",
-            "grad_in",
-        )
-        if is_data and x is not None:
-            data[name] = _operand(x)
-        else:
-            known[name] = fixed(x, sources[name])
-
-    def routine(*arrays: Any) -> Any:
-        given = {
-            name: torch.tensor(x) if isinstance(sources[name], torch.fx.Node) else float(x)
-            for name, x in zip(data, arrays, strict=True)
-        }
-        everything = known | given
-        positional = [everything.pop(name) for name in names[: len(args)]]
-        y = operation(*positional, **everything)
-        return [item.numpy() for item in y] if isinstance(y, list) else y.numpy()
-
-    return routine, list(data.values())
-
-
-def _convolution(x: Any, weight: Any, bias: Any, *options: Any) -> Any:
-    def routine(a: Any, w: Any) -> Any:
-        return torch.ops.aten.convolution(torch.tensor(a), torch.tensor(w), None, *options).numpy()
-
-    y: Any = linear.convolved(routine, x, weight)
-    return y if bias is None else y + bias[(..., *[None] * (y.ndim - 2))]
-
-
-def _convolution_backward(g: Any, x: Any, weight: Any, bias_sizes: Any, *options: Any) -> list[Any]:
-    def part(k: int, *arrays: Any) -> Any:
-        tensors, wanted = map(torch.tensor, arrays), [k == 0, k == 1, False]
-        return torch.ops.aten.convolution_backward(*tensors, None, *options[:-1], wanted)[k].numpy()
-
-    return [
-        lambda: linear.convolved(lambda a, w: part(0, a, np.zeros(x.shape), w), g, weight),
-        lambda: linear.convolved(lambda a, b: part(1, b, a, np.zeros(weight.shape)), x, g),
-        lambda: np.sum(g, (0, *range(2, g.ndim))),
-    ]
-
-
 def _on_arrays(node: Any, name: str, args: list[Any], options: dict[str, Any]) -> Any:
     if name in ("max", "min") and node.target._overloadname == "other":
         name += "imum"
     if name in ELEMENTWISE:
-        if (
-            name == "pow"
-            and not node.meta["val"].dtype.is_floating_point
-            and not node.meta["val"].dtype.is_complex
-        ):
+        if name == "pow" and _type(node.meta["val"].dtype).kind not in "fc":
             raise Unreadable("the PyTorch operation pow on integers cannot be read")
-        return _entry_by_entry(name, args, options)
-    if (
-        name in ("index", "index_put")
-        and (found := _by_mask(name, node, *args, **options)) is not None
-    ):
+        return entry_by_entry(name, args, options)
+    if (found := under_a_mask(name, node, args, options)) is not None:
         return found
-    sizes = args[name == "expand"] if name in ("full", "zeros", "empty", "expand") else []
-    if (
-        len(sizes) == 1
-        and isinstance(sizes[0], Count)
-        and (name != "expand" or getattr(args[0], "ndim", 1) == 0)
-    ):
-        whole = [sizes[0].of.whole.shape if x is sizes else x for x in args]
-        return Selected(ON_ARRAYS[name](*whole), sizes[0].of.mask)
-    args = _plain(args)
-    if name in ("convolution", "convolution_backward"):
-        return (_convolution if name == "convolution" else _convolution_backward)(*args)
+    args = plain(args)
     if name in ("_linalg_det", "_linalg_slogdet"):  # these factor the transpose, to save a copy
         args.append(args[0].mT if node.args[0].meta["val"].is_contiguous() else args[0])
     if name in ON_ARRAYS:
         return ON_ARRAYS[name](*args, **options)
-    if (
-        name not in (*MOVING, *ADDING)
-        and not node.target.is_view
-        or "reduce" in node.target._overloadname
-    ):
-        raise Unreadable(f"the PyTorch operation {name} cannot be read as a formula")
-    routine, data = _routine(node, node.target, args, options)
-    if isinstance(results := node.meta["val"], list):
-        return [linear.moved(lambda x, k=k: routine(x)[k], *data) for k in range(len(results))]
-    adds = name in ADDING or name == "index_put" and any([*args[3:], options.get("accumulate")])
-    return (linear.combined if adds else linear.moved)(routine, *data)
+    return by_running(node, name, args, options)
 
 
 def _as_stored(y: Any, meta: Any, old: Any, name: str) -> Any:
@@ -289,17 +128,6 @@ def _as_stored(y: Any, meta: Any, old: Any, name: str) -> Any:
         return y
     new, kind = _type(meta.dtype), _type(old.dtype).kind
     return Tensor(grid.mapped(lambda t: stored(t, new, kind, name), y.grid))
-
-
-def _as_strided(layout: Any, x: Any, *window: Any) -> Any:
-    def routine(numbers: Any) -> Any:
-        memory = torch.full(
-            [layout.untyped_storage().size() // layout.itemsize], math.nan, dtype=float
-        )
-        own = memory.as_strided(layout.shape, layout.stride(), layout.storage_offset())
-        return own.copy_(torch.tensor(numbers)).as_strided(*window).numpy()
-
-    return linear.moved(routine, x)
 
 
 class _Run:
@@ -320,14 +148,8 @@ class _Run:
             return Value(Memory(lambda: given, meta))
         if node.op == "get_attr":
             x = getattr(self.module, node.target).detach()
-            return Value(
-                Memory(
-                    lambda: constant(
-                        (x.float() if x.dtype is torch.bfloat16 else x).resolve_conj().numpy()
-                    ),
-                    x,
-                )
-            )
+            wide = x.float() if x.dtype is torch.bfloat16 else x.resolve_conj()
+            return Value(Memory(lambda: constant(wide.numpy()), x))
         full = getattr(node.target, "__name__", str(node.target))
         if full.startswith("_local_scalar_dense"):
             raise Unreadable("Python code branches on a value, or calls .item(); use torch.where")
@@ -341,13 +163,10 @@ class _Run:
         whole = self.values[source]
 
         def item(results: Any) -> Any:
-            if results[k] is None:
+            if (y := results[k]) is None:
                 raise Unreadable(f"the error code of {source.target} cannot be read")
-            return (
-                _as_stored(results[k](), meta, meta, source.name)
-                if callable(results[k])
-                else results[k]
-            )
+            with naming(f"the PyTorch operation {source.target._opname}"):
+                return _as_stored(y(), meta, meta, source.name) if callable(y) else y
 
         if whole.view:
             return Value(whole.memory, lambda x: item(whole.view(x)))  # type: ignore[misc]
@@ -369,7 +188,7 @@ class _Run:
                 if not isinstance(meta, torch.Tensor | list | tuple):
                     if name not in _ON_SIZES:
                         raise Unreadable(f"the operation {name} on a size cannot be read")
-                    return _ON_SIZES[name](*(given if name == "sym_size" else _plain(given)))
+                    return _ON_SIZES[name](*(given if name == "sym_size" else plain(given)))
                 y = _on_arrays(node, name, given, {key: x() for key, x in options.items()})
                 source = node.args[name == "copy"] if name in ("_to_copy", "copy") else node
                 return y if is_view else _as_stored(y, meta, source.meta["val"], name)
@@ -379,7 +198,7 @@ class _Run:
             if name in ("detach", "alias", "lift_fresh"):
                 return base
             if name == "as_strided" and not base.view:
-                return Value(base.memory, lambda x: _as_strided(base.memory.layout, x, *rest()))
+                return Value(base.memory, lambda x: as_strided(base.memory.layout, x, *rest()))
             if name == "as_strided":
                 raise Unreadable("as_strided on a view cannot be read")
             earlier = base.view or (lambda x: x)
@@ -407,4 +226,4 @@ def evaluate(module: Any, inputs: Sequence[Tensor]) -> list[Tensor]:
         if node in needed:  # in order, so that a long graph makes no deep recursion
             run.now(node)()
     with naming("a mask, for a result of another shape,"):
-        return list(_plain(run.now(output.args[0])()))
+        return list(plain(run.now(output.args[0])()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdsym.kernel.terms import FALSE, TRUE, Term
 from hdsym.reading import Unreadable, building, floats
-from hdsym.reading.arrays.choices import exact
+from hdsym.reading.arrays.choices import exact, is_discrete
 from hdsym.reading.arrays.grid import Grid
 from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.field import CONTEXT, part
@@ -49,7 +49,7 @@ def stored(x: Term, new: Type, old_kind: str, operation: str) -> Term:
         return exact(building.as_condition(x))
     if new.kind in "iu":
         x = exact(building.as_number(x))
-        if old_kind in "fc" or x.op == "number" and x.data.denominator > 1:
+        if old_kind in "fc" or not is_discrete(x) or x.op == "number" and x.data.denominator > 1:
             raise Unreadable(f"a cast to {new.name} cannot be read, since it may wrap around")
         # Arithmetic on truth values, sizes and small constants cannot overflow 32 signed bits.
         fits = x.op == "number" and -(new.kind == "i") <= x.data / 2 ** (new.bits - 1) < 1

@@ -17,7 +17,7 @@ import sympy as sp
 from hdsym.kernel.certificate import Claim, Goal
 from hdsym.kernel.sizes.notation import index
 from hdsym.kernel.terms import NIL, ONE, TRUE, Term, make, symbol
-from hdsym.proof.clock import Clock, OutOfTime
+from hdsym.proof.clock import Clock, OutOfTime, uncounted
 from hdsym.reading import NeedsNumbers, Unreadable, building, first_line
 from hdsym.reading.arrays.algebra import contracted, written_out
 from hdsym.reading.arrays.calls import read_arrays
@@ -136,7 +136,7 @@ class ArrayClaim:
     def _run(self, name: str, function: Any, arguments: Sequence[Any], count: int = 0) -> list[Any]:
         is_traced = isinstance(function, FrameworkCall)
         try:
-            reader = function.traced(arguments) if is_traced else function
+            reader = _traced(function, arguments)
             with self.clock.enforced():
                 grids = read_arrays(reader, arguments, self.problem.expressions, several=count > 1)
         except TraceFailed as error:
@@ -287,8 +287,7 @@ class ArrayClaim:
     def _conditions(self) -> Term:
         if self.rule.where is None:
             return TRUE
-        where, expressions = self.rule.where, self.problem.expressions
-        where = where.traced(self.inputs) if isinstance(where, FrameworkCall) else where
+        where, expressions = _traced(self.rule.where, self.inputs), self.problem.expressions
         with self.clock.enforced():
             grids = read_arrays(where, self.inputs, expressions, several=True)
         conditions = _terms([g for g in grids if g])
@@ -325,6 +324,11 @@ class ArrayClaim:
         return lists[0] if len(lists) == 1 else lists
 
 
+def _traced(function: Any, arguments: Sequence[Any]) -> Any:
+    with uncounted():
+        return function.traced(arguments) if isinstance(function, FrameworkCall) else function
+
+
 def _terms(grids: Any) -> list[Term]:
     return [t for g in flat(grids) for t in g.terms.flat]
 
@@ -338,6 +342,7 @@ def _on_floats(function: Any, arguments: Sequence[Any], numbers: Sequence[float]
             return tuple(map(array, g))
         return np.reshape(list(itertools.islice(supply, g.terms.size)), g.dims)[()]
 
-    result = function(*map(array, arguments))
+    with uncounted():
+        result = function(*map(array, arguments))
     parts = result if isinstance(result, tuple | list) else [result]
     return [y for part in parts if part is not None for y in np.ravel(part)]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
+from hdsym.kernel.certificate import Goal
 from hdsym.kernel.sizes.notation import free_indices, opened, unturned
-from hdsym.kernel.terms import BINDERS, Term, subterms
+from hdsym.kernel.terms import BINDERS, Term, make, subterms
 from hdsym.reading.building import RELATIONS
 
 _LONGEST = 60
@@ -20,10 +22,19 @@ def shape_text(shape: Sequence[Any]) -> str:
     return f"({', '.join(sizes)}{',' * (len(sizes) == 1)})"
 
 
-def text(t: Term) -> str:
+def text(t: Term, goal: Goal | None = None) -> str:
+    """The indices of the goal's entry get the first letters, as in `named_indices`."""
     if sum(1 for _ in subterms(t)) > _LONGEST:
         return "a long formula"
-    return _text(t, {i: _letter(k) for k, i in enumerate(free_indices(t))})
+    own = free_indices(make("add", *goal.parts[0][1])) if goal and len(goal.parts) == 1 else []
+    indices = dict.fromkeys([*own, *free_indices(t)])
+    return _text(t, {i: _letter(k) for k, i in enumerate(indices)})
+
+
+def named_indices(entry: str) -> str:
+    """x[i,j] for x[:,:]"""
+    letters = iter(_LETTERS)
+    return re.sub(":", lambda _: next(letters), entry)
 
 
 def _letter(k: int) -> str:

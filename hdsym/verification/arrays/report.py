@@ -24,15 +24,23 @@ from hdsym.kernel.table import Unknown, unfolded_subterms
 from hdsym.kernel.terms import Term, subterms
 from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.points import Values, in_balls
-from hdsym.verification import summary
+from hdsym.verification import explain, summary
 from hdsym.verification.arrays import slips
 from hdsym.verification.arrays.claims import ArrayClaim, Derivatives, Shape
 from hdsym.verification.arrays.deciding import Outcome, Trial
-from hdsym.verification.arrays.notation import shape_text, text
+from hdsym.verification.arrays.notation import named_indices, shape_text, text
 from hdsym.verification.numerals import told_apart
 from hdsym.verification.verdict import Mistake, Verdict
+from hdsym.verification.wording import Wording
 
 _MOST_SHOWN = 3
+_AXIOMS = {
+    "product": "d Π u = Π u · Σ du/u",
+    "largest": "d max u = du, at the index of the maximum",
+    "smallest": "d min u = du, at the index of the minimum",
+    "det": "d det A = det A · trace(A⁻¹ dA)",
+    "inverse": "d A⁻¹ = -A⁻¹ dA A⁻¹",
+}
 
 
 def verdict(rule: Derivatives, shapes: Sequence[Shape], outcome: Outcome) -> Verdict:
@@ -48,8 +56,11 @@ def verdict(rule: Derivatives, shapes: Sequence[Shape], outcome: Outcome) -> Ver
     if outcome.refuted:
         return _refuted(blank, *outcome.refuted, named=bool(sizes))
     if outcome.proof:
+        assert outcome.read
         return _proved(
-            dataclasses.replace(blank, assumptions=list(rule.assumptions)), outcome.proof
+            dataclasses.replace(blank, assumptions=list(rule.assumptions)),
+            outcome.proof,
+            outcome.read,
         )
     proved_at = [
         "; ".join(", ".join(f"{k} = {n}" for k, n in s.items()) for s in outcome.proved_at)
@@ -63,37 +74,41 @@ def verdict(rule: Derivatives, shapes: Sequence[Shape], outcome: Outcome) -> Ver
     )
 
 
-def _proved(blank: Verdict, proof: Proved | ProvedInGeneral) -> Verdict:
+def _proved(blank: Verdict, proof: Proved | ProvedInGeneral, read: ArrayClaim) -> Verdict:
     claim = proof.claim
-    poles = sorted({text(u) for u in _poles(claim)})
     excluded = [
         f"points with {pole} = 0, where the rule has no value though the function may be smooth"
-        for pole in poles[:_MOST_SHOWN]
+        for pole in sorted({text(u) for u in _poles(claim)})[:_MOST_SHOWN]
     ]
+    operations = {t.op for t in unfolded_subterms(claim.value)}
+    axioms = summary.axioms(dataclasses.replace(claim, variables=tuple(arrays_in(claim.value))))
+    axioms += [axiom for op, axiom in _AXIOMS.items() if op in operations]
+    proved = dataclasses.replace(blank, status="proved", axioms=axioms)
     if isinstance(proof, Proved):
-        steps = [
-            "formula minus derivative reduces to 0 in every entry, in cases that cover every point"
-        ]
-        if any(t.op in ("where", "abs", "sign") for t in unfolded_subterms(claim.value)):
-            excluded.append("points at which the function has no derivative")
-    else:
-        steps = [
-            f"{goal.name}: formula and derivative both reduce to {text(form)}"
-            for goal, form in list(zip(claim.goals, proof.forms, strict=True))[: 2 * _MOST_SHOWN]
-        ]
-        ties = [
-            f"a tie for {text(u)}" if u.op in EXTREMES else f"{text(u)} = 0" for u in proof.ties
-        ]
-        excluded += [
-            f"points with {tie}, where the function changes its form" for tie in ties[:_MOST_SHOWN]
-        ]
-        excluded += [f"and {len(ties) - _MOST_SHOWN} more such borders"] * (len(ties) > _MOST_SHOWN)
-        blank = dataclasses.replace(
-            blank, claim=blank.claim + ", away from its borders" * bool(ties)
+        kinks = ["points at which the function has no derivative"]
+        return dataclasses.replace(
+            proved,
+            steps=["formula minus derivative reduces to 0, in cases that cover every point"],
+            excluded=excluded + kinks * bool(operations & {"where", "abs", "sign"}),
+            explanation=lambda: dataclasses.replace(
+                explain.proof(Wording(read.problem, claim), proof), text=f"Proved: {blank.claim}."
+            ),
         )
-    return dataclasses.replace(
-        blank, status="proved", steps=steps, excluded=excluded, axioms=summary.axioms(claim)
+    steps = ["differentiate the sum of the results, each times an arbitrary cotangent"] * (
+        "cotangent" in read.groups
     )
+    for goal, form in list(zip(claim.goals, proof.forms, strict=True))[:_MOST_SHOWN]:
+        steps.append(
+            f"{named_indices(goal.name)}: formula and derivative both reduce to {text(form, goal)}"
+        )
+    steps += ["and so on, for each entry"] * (len(claim.goals) > _MOST_SHOWN)
+    ties = [f"a tie for {text(u)}" if u.op in EXTREMES else f"{text(u)} = 0" for u in proof.ties]
+    excluded += [
+        f"points with {t}, where the function changes its form" for t in ties[:_MOST_SHOWN]
+    ]
+    excluded += [f"and {len(ties) - _MOST_SHOWN} more such borders"] * (len(ties) > _MOST_SHOWN)
+    headline = blank.claim + ", away from its borders" * bool(ties)
+    return dataclasses.replace(proved, claim=headline, steps=steps, excluded=excluded)
 
 
 def _poles(claim: Claim) -> list[Term]:
@@ -182,12 +197,12 @@ def _mistake(read: ArrayClaim, found: Refuted, counterexample: dict[Any, Any]) -
             at(found.goal.formula) if found.has_value else None, at(found.truth)
         )
 
-    def shown(t: Term) -> Any:
-        short = sum(1 for _ in subterms(t)) < 40 and (
-            _is_about_one_entry(read, found) or "cotangent" not in read.groups
-        )
-        return read.problem.expressions.shown(t) if short else ""
-
-    entry = slips.entry_name(read, found)
-    formulas = shown(found.goal.formula), shown(found.truth)
-    return Mistake(entry, *formulas, counterexample, claimed, true, slips.of_values(read, found))
+    entry, terms = slips.entry_name(read, found), (found.goal.formula, found.truth)
+    formulas: Sequence[Any] = ["", ""]
+    plain = _is_about_one_entry(read, found) or "cotangent" not in read.groups
+    if plain and sum(1 for _ in subterms(*terms)) < 80:
+        shown = list(map(read.problem.expressions.shown, terms))
+        formulas = shown if max(len(str(e)) for e in shown) < 120 else formulas
+    return Mistake(
+        entry, formulas[0], formulas[1], counterexample, claimed, true, slips.of_values(read, found)
+    )

@@ -107,6 +107,14 @@ def _guesses(read: ArrayClaim, found: Refuted, goals: Sequence[Goal]) -> Iterato
                     "a sum may be over the wrong axis" if summed else "a transpose may be missing"
                 )
                 yield f"it is right only if {name} is symmetric: {slip}"
+    (y, *others), (g, *_) = read.outputs, read.weights
+    if not others and y.terms.size == len(goals) > 1 and goals[0].order == 1:
+        pairs = zip(g.terms.flat, y.terms.flat, goals, strict=True)
+        diagonal = [
+            checker.truth(dataclasses.replace(claim, value=w * t), goal) for w, t, goal in pairs
+        ]
+        if agree(claimed, _numbers(diagonal, point)):
+            yield "it has only the diagonal of the Jacobian: each result depends on other entries"
     sums = [t for t in subterms(*(y for g in read.outputs for y in g.terms.flat)) if t.op == "add"]
     held = {
         t: symbol(f"\0{k}")

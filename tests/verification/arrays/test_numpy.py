@@ -252,6 +252,7 @@ def test_where():
         (np.add, lambda g, x, c: (g, g.sum(1)), [(3, 3), (3,)], "wrong axis"),
         (inv, lambda g, a: -inv(a) @ g @ inv(a), [SQUARE], "symmetric"),
         (lambda x: x / norm(x), lambda g, x: g / norm(x), [ROW], "held constant"),
+        (softmax, RULES["softmax"][3], [ROWS], "only the diagonal"),
         (np.sin, lambda g, x: -g * np.cos(x), [ROW], "sign"),
     ],
 )
