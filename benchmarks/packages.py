@@ -8,6 +8,8 @@ Beside JAX 0.10.2 and PyTorch 2.13.0, install these; one that is missing is skip
     brevitas==0.13.4 compressai==1.2.8 entmax==1.3 gpytorch==1.15.2 jaxlie==1.5.0 jaxopt==0.8.5
     kornia==0.9.2 linear_operator==0.6.1 lineax==0.1.1 numpyro==0.22.0 optax==0.2.9
     optimistix==0.1.0 pypose==0.9.5 roma==1.8.0 timm==1.0.31 torchao==0.18.0 torchlie==0.1.0
+
+timm and compressai import torchvision, which must be a build that loads with that PyTorch.
 """
 
 import importlib.util
@@ -179,11 +181,16 @@ def numpyro():
     def quantile(q, alpha, low, high):
         return (q > 0) & (q < 1) & (low > 0) & (low < high)
 
+    def around(low, high):
+        return inside(2, -1, low, high)
+
     four = [()] * 4
     yield Rule("log1mexp", lambda x: log1mexp(x))
     yield Rule("power law log_prob", lambda x, a, lo, hi: law(a, lo, hi).log_prob(x), four, inside)
     yield Rule("power law cdf", lambda x, a, lo, hi: law(a, lo, hi).cdf(x), four, inside)
     yield Rule("power law icdf", lambda q, a, lo, hi: law(a, lo, hi).icdf(q), four, quantile)
+    # At an exponent of -1 the rules have formulas of their own.
+    yield Rule("power law cdf at -1", lambda lo, hi: law(-1.0, lo, hi).cdf(2.0), four[:2], around)
 
 
 def timm():
@@ -263,26 +270,29 @@ def replay(run, f, counterexample):
     args = [np.asarray(a, dtype=float) for a in point.values()]
     x, cuts = flat(args), np.cumsum([a.size for a in args])[:-1]
 
-    def value(x):
-        parts = zip(np.split(x, cuts), args, strict=True)
-        return run(f, [part.reshape(a.shape) for part, a in parts])[0]
+    def split(x):
+        return [part.reshape(a.shape) for part, a in zip(np.split(x, cuts), args, strict=True)]
 
     def differences(h):
-        return np.stack([(value(x + e) - value(x - e)) / (2 * h) for e in h * np.eye(x.size)], -1)
+        steps = h * np.eye(x.size)
+        columns = [run(f, split(x + e))[0] - run(f, split(x - e))[0] for e in steps]
+        return np.stack(columns, -1) / (2 * h)
 
     y, backward = run(f, args)
-    if tangent is None:
-        g = np.ones_like(y) if cotangent is None else flat(cotangent)
-        given, fine, coarse = flat(backward(g)), g @ differences(STEP), g @ differences(2 * STEP)
-    else:  # only JAX's rules are refuted in forward mode here
+    jacobians = np.stack([differences(STEP), differences(2 * STEP)])
+    g = np.ones_like(y) if cotangent is None else flat(cotangent)
+    passes = {"backward pass": (flat(backward(g)), g @ jacobians)}
+    if tangent is not None and run is in_jax:
         t = flat(tangent)
-        parts = [p.reshape(a.shape) for p, a in zip(np.split(t, cuts), args, strict=True)]
-        given = flat(jax.jvp(f, args, parts)[1])
-        fine, coarse = differences(STEP) @ t, differences(2 * STEP) @ t
-    noise = 10 * abs(fine - coarse) + 1e-7 * (1 + abs(fine))
-    wrong = np.isfinite(fine) & ~(abs(given - fine) <= noise)
+        passes["jvp"] = flat(jax.jvp(f, args, split(t))[1]), jacobians @ t
+
     at = ", ".join(f"{name} = {a.tolist()}" for name, a in zip(point, args, strict=True))
-    return wrong.any(), f"at {at}, the framework gives {given}, and differences give {fine}"
+    confirmed, lines = False, [f"at {at}, cotangent = {g}"]
+    for name, (given, (fine, coarse)) in passes.items():
+        noise = 10 * abs(fine - coarse) + 1e-7 * (1 + abs(fine))
+        confirmed |= bool(np.any(np.isfinite(noise) & ~(abs(given - fine) <= noise)))
+        lines.append(f"the {name} gives {given}, and differences give {fine}")
+    return confirmed, lines
 
 
 def outcome(rule, verify, run):
@@ -290,7 +300,7 @@ def outcome(rule, verify, run):
     if verdict.status != "refuted":
         return verdict.status, verdict.leftover[:2]
     confirmed, figures = replay(run, rule.f, verdict.counterexample)
-    details = [verdict.mistakes[0].diagnosis, figures]
+    details = [verdict.mistakes[0].diagnosis, *figures]
     if rule.by_design:
         details.append(f"by design: {rule.by_design}")
     return "refuted and confirmed" if confirmed else "refuted but not confirmed", details
