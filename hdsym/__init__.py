@@ -8,7 +8,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from hdsym.arrays import array, logsumexp, where
+from hdsym.arrays import array, beta, betaln, logsumexp, where
 from hdsym.derivatives import (
     HD_Hessian_Call,
     HD_Jacobian_Call,
@@ -17,7 +17,10 @@ from hdsym.derivatives import (
     hessian,
     hvp,
     jacobian,
+    jvp,
     sensitivities,
+    value_and_gradient,
+    vjp,
 )
 from hdsym.errors import (
     BranchError,
@@ -62,8 +65,6 @@ from hdsym.rules.elementary import (
 from hdsym.rules.piecewise import absolute as abs  # noqa: F401
 from hdsym.rules.piecewise import cbrt, ceil, floor, maximum, minimum, mod, rint, sign
 from hdsym.rules.special import (
-    beta,
-    betaln,
     digamma,
     erf,
     erfc,
@@ -124,7 +125,7 @@ __all__ = [
     "sec", "sech", "sensitivities", "sign", "sin", "sinc", "sinh", "sqrt", "tan", "tanh",
     "trace", "verify", "verify_jax", "verify_jvp", "verify_overload", "verify_theorem",
     "verify_torch", "verify_vjp",
-    "where", "xlogy",
+    "jvp", "value_and_gradient", "vjp", "where", "xlogy",
 ]  # fmt: skip
 
 # These need SymPy, FLINT or Matplotlib, which take far longer to import than NumPy does.

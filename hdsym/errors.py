@@ -1,5 +1,7 @@
 """How hdsym is loud: its errors and warnings."""
 
+import dis
+import os
 import sys
 import warnings
 from types import FrameType
@@ -25,8 +27,8 @@ class UnsupportedError(TypeError):
     """A function has no derivative rule, or none for these arguments."""
 
 
-class ObjectArrayError(UnsupportedError):
-    """NumPy or SciPy refused an object array of numbers with derivatives."""
+class NeedsFloats(UnsupportedError):
+    """Something takes only plain numbers. A driver then tries its stand-ins."""
 
 
 class OutOfRange(ArithmeticError):
@@ -47,6 +49,34 @@ class DerivativeWarning(RuntimeWarning):
 
 class UnprovedRuleWarning(UserWarning):
     """A rule was defined that could be neither proved nor refuted."""
+
+
+_LIBRARIES = {"hdsym", "numpy", "scipy", "sympy", "mpmath", "pandas", "jax", "jaxlib", "torch"}
+_PYTHON = os.path.dirname(os.__file__)
+
+
+def is_users(names: dict[str, Any]) -> bool:
+    """Whether these globals are those of the user's code, as opposed to a library's."""
+    package = str(names.get("__name__")).partition(".")[0]
+    if package in sys.stdlib_module_names:  # unless it is the user's own code.py, say
+        return not str(names.get("__file__", _PYTHON)).startswith(_PYTHON)
+    return package not in _LIBRARIES
+
+
+class MathDomainError(ValueError):
+    """What `math.sqrt(-1)` raises, from a stand-in."""
+
+
+def is_deliberate(error: BaseException) -> bool:
+    """Whether an exception comes from a `raise` or an `assert` in the user's own code."""
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or isinstance(error, MathDomainError):
+        return last is not None
+    raises = last.tb_frame.f_code.co_code[last.tb_lasti] == dis.opmap["RAISE_VARARGS"]
+    ours = error.__context__ is None or is_deliberate(error.__context__)
+    return raises and ours and is_users(last.tb_frame.f_globals)
 
 
 def warn(message: str, category: type[Warning] = DerivativeWarning) -> None:

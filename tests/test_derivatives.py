@@ -104,12 +104,12 @@ def test_edge_is_exact(name, method):
 
 
 @pytest.mark.parametrize("method", [*METHODS, "compiled"])
-@pytest.mark.parametrize(
-    "f",
-    [lambda x: np.sqrt(x[0] ** 4), lambda x: np.linalg.norm(x) ** 2, lambda x: np.cbrt(x[0] ** 3)],
-)
+@pytest.mark.parametrize("f", [lambda x: np.sqrt(x[0] ** 4), lambda x: np.cbrt(x[0] ** 3)])
 def test_a_computed_zero_is_not_exact(f, method):
-    assert np.isnan(drivers(method, f, [0.0, 0.0])[1][0, 0])
+    with pytest.warns(
+        hd.DerivativeWarning, match=r"NaN, since (sqrt|cbrt) at .*test_derivatives.py:\d+"
+    ):
+        assert np.isnan(drivers(method, f, [0.0, 0.0])[1][0, 0])
 
 
 @pytest.mark.parametrize("method", [*METHODS, "compiled"])
@@ -158,7 +158,8 @@ def test_a_point_outside_the_domain_is_named(f, method):
 
 @pytest.mark.parametrize("method", [*METHODS, "compiled"])
 def test_a_nan_value_has_no_finite_derivative(method):
-    assert np.isnan(drivers(method, lambda x: x[0] + x[1], [np.nan, 1.0])[0]).all()
+    with pytest.warns(hd.DerivativeWarning, match="the point has a NaN"):
+        assert np.isnan(drivers(method, lambda x: x[0] + x[1], [np.nan, 1.0])[0]).all()
 
 
 @pytest.mark.parametrize(
@@ -166,7 +167,7 @@ def test_a_nan_value_has_no_finite_derivative(method):
 )
 def test_what_is_not_holomorphic_is_refused(f):
     with pytest.raises(hd.UnsupportedError, match="complex"):
-        hd.gradient(lambda x: np.sum(f(x * 1j)), [1.0, 2.0])
+        hd.gradient(lambda x: np.sum(f(x)), [1j, 2.0])
 
 
 @given(st.integers(0, 6), st.floats(0.2, 2))
@@ -294,10 +295,9 @@ def test_sensitivities():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: hd.hessian(lambda x: x, [1.0, 2.0]), "scalar result"),
+        (lambda: hd.hvp(lambda x: x, [1.0, 2.0], [1.0, 2.0]), "scalar result"),
         (lambda: hd.gradient(lambda x: [x[0], x[1]], np.ones(5)), "scalar result"),
-        (lambda: hd.gradient(np.sum, [[1.0, 2.0]]), "must be a vector"),
-        (lambda: hd.gradient(np.sum, 1.0), "hd.derivative"),
+        (lambda: hd.jvp(np.sum, {"a": 1.0}, {"b": 1.0}), "same keys"),
         (lambda: hd.gradient(np.sum, []), "at least one"),
         (lambda: hd.gradient(np.sum, ["1", "2"]), "text"),
         (lambda: hd.gradient(np.sum, [1, None]), "NoneType"),

@@ -67,5 +67,5 @@ def test_every_public_name_is_documented():
 
 def test_every_covered_function_is_listed():
     ufuncs = {name for name in UFUNCS if hasattr(np, name) or hasattr(scipy.special, name)}
-    shipped = {name for name in ufuncs if getattr(UFUNCS[name], "_shipped", True)}
+    shipped = {name for name in ufuncs if getattr(UFUNCS[name], "is_shipped", True)}
     assert {f.__name__ for f in FUNCTIONS} | shipped <= words("numpy.md")

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdsym.arrays.handle import Array, unwrap, wrap
 from hdsym.arrays.storage import unpack
-from hdsym.errors import UnsupportedError
+from hdsym.errors import NeedsFloats, UnsupportedError
 from hdsym.fields import Box, Formula, Num, is_objects, shape_of
 
 F = TypeVar("F", bound=Formula)
@@ -64,7 +64,7 @@ def store(target: Any, key: Any, result: Num) -> Any:
     if isinstance(target, Array):
         target[key] = result
     elif isinstance(data := unwrap(result), Box) and not is_objects(target):
-        raise UnsupportedError(
+        raise NeedsFloats(
             "a float array cannot hold derivatives. Make it with np.zeros_like(x) or "
             "np.zeros(n, dtype=x.dtype), or write y = y + z in place of y += z"
         )
@@ -73,27 +73,45 @@ def store(target: Any, key: Any, result: Num) -> Any:
     return target
 
 
-def _call(name: str, function: Formula, args: Any, options: dict[str, Any]) -> Num:
-    out = options.pop("out", None)
-    dtype = None if "like" in name else options.pop("dtype", None)
-    if dtype is not None and np.dtype(dtype).kind not in "fcO":
-        raise _unsupported(f"{name} with dtype={dtype}")
+def call_checked(name: str, function: Formula, args: Any, options: dict[str, Any]) -> Num:
+    """A call that refuses the options which our function does not have."""
     try:
-        result = function(*args, **options)
+        return function(*args, **options)
     except TypeError:
         try:
             inspect.signature(function).bind(*args, **options)
         except TypeError as mismatch:
             raise _unsupported(f"{name} with these arguments ({mismatch})") from None
         raise
+
+
+def _call(name: str, function: Formula, args: Any, options: dict[str, Any]) -> Num:
+    out = options.pop("out", None)
+    dtype = None if "like" in name else options.pop("dtype", None)
+    if dtype is not None and np.dtype(dtype).char not in "dgO":
+        raise _unsupported(f"{name} with dtype={dtype}")
+    result = call_checked(name, function, args, options)
     return result if out is None else store(out[0] if isinstance(out, tuple) else out, ..., result)
+
+
+def _on_constants(function: Any, args: Any, options: Any, name: str) -> Num:
+    """Those of our arrays that hold no derivatives can go to any function, as plain ones."""
+
+    def plain(x: Any) -> Any:
+        if isinstance(x, list | tuple):
+            return type(x)(map(plain, x))
+        if isinstance(data := unwrap(x) if isinstance(x, Array) else x, Box) or "out" in options:
+            raise _unsupported(name)
+        return np.broadcast_to(data, x.shape) if isinstance(x, Array) else x  # which is read-only
+
+    return function(*plain(args), **{key: plain(x) for key, x in options.items()})
 
 
 def call_function(function: Any, args: Any, options: Any) -> Num:
     """`__array_function__`"""
     name = f"{function.__module__}.{function.__name__}"
     if function not in FUNCTIONS:
-        raise _unsupported(name)
+        return _on_constants(function, args, options, name)
     return _call(name, FUNCTIONS[function], args, dict(options))
 
 
@@ -110,7 +128,8 @@ def call_ufunc(self: Num, ufunc: np.ufunc, method: str, *args: Num, **options: A
             function = lambda *args: from_mask(mask, whole(*args), old)  # noqa: E731
         return _call(ufunc.__name__, function, args, options)
     if function is None or method not in UFUNC_METHODS:
-        raise _unsupported(ufunc.__name__ + ("" if method == "__call__" else f".{method}"))
+        name = ufunc.__name__ + ("" if method == "__call__" else f".{method}")
+        return _on_constants(getattr(ufunc, method), args, options, name)
     return _call(f"{ufunc.__name__}.{method}", UFUNC_METHODS[method], (function, *args), options)
 
 

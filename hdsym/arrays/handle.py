@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from hdsym.arrays.primitives import broadcast
 from hdsym.arrays.storage import Storage, pack
-from hdsym.errors import BranchError
+from hdsym.errors import BranchError, UnsupportedError
 from hdsym.fields import (
     FLOATS,
     ZERO,
@@ -32,7 +32,9 @@ from hdsym.rules import Rule
 
 def _in_place(operator: str) -> Callable[[Array, Num], Array]:
     def method(self: Array, other: Num) -> Array:
-        self[...] = getattr(self, operator)(other)
+        if shape_of(result := getattr(self, operator)(other)) != self.shape:
+            raise ValueError(f"a result of shape {shape_of(result)} does not fit {self.shape}")
+        self[...] = result
         return self
 
     return method
@@ -147,6 +149,8 @@ class Array(Number):
         return wrap(self._value)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        if type(data := self._value) is np.ndarray and not data.dtype.hasobject:  # constants only
+            return np.array(data, dtype)
         if dtype is not None and np.dtype(dtype) != self.dtype:
             self.__float__()
         if copy or not self.size:
@@ -159,8 +163,15 @@ class Array(Number):
 
     @property
     def real(self) -> Num:
-        super().real  # noqa: B018  # refuses complex numbers
-        return self
+        part = super().real
+        return part if self._has_parts else self
+
+    def _note_tie(self, equal: Any) -> None:
+        if isinstance(data := self._value, Number):
+            data._note_tie(equal)
+
+    def __float__(self) -> Any:
+        return super().__float__() if isinstance(self._value, Box) else float(self._value)
 
     @property
     def flat(self) -> Num:
@@ -223,13 +234,26 @@ def wrap(data: Num, scalars: dict[int, Num] | None = None) -> Num:
 
 
 def unwrap(x: Num) -> Num:
-    """An array, list or object array as one number with array parts, or as a plain array."""
-    if isinstance(x, Array):
-        return x._value
-    if isinstance(x, list | tuple):
-        x = np.array(x)
-    if is_objects(x):
-        return pack(x)
+    """The gate for operands: one number, with array parts or without, or a plain array."""
+    if isinstance(x, Box):
+        return x._value if isinstance(x, Array) else x
+    if type(x) is not np.ndarray:
+        if isinstance(x, np.matrix):
+            raise UnsupportedError("np.matrix gives * another meaning: use np.asarray(m), and @")
+        if np.ma.is_masked(x) if hasattr(x, "mask") and isinstance(x, np.ndarray) else False:
+            raise UnsupportedError(
+                "a masked array would lose its mask: use m.compressed(), or np.where(m.mask, ...)"
+            )
+        if isinstance(x, list | tuple):
+            x = np.array(x)
+        elif isinstance(x, np.ndarray) or hasattr(x, "to_numpy"):  # a subclass, or from pandas
+            x = np.asarray(x)
+        else:
+            return float(x) if isinstance(x, np.float32 | np.float16) else x
+    if x.dtype.hasobject:
+        x = pack(x)
+    if isinstance(x, np.ndarray) and x.dtype.char in "efF":  # whose arithmetic would be narrow too
+        x = x.astype(np.result_type(x, float))
     return x[()] if isinstance(x, np.ndarray) and x.ndim == 0 else x
 
 
@@ -243,7 +267,20 @@ def array(x: Num) -> Num:
     data = unwrap(x)
     if isinstance(data, np.ndarray):
         data = data.astype(float if data.dtype.kind in "biu" else data.dtype)
-    return wrap(data)
+    return _laid_out_like([x], wrap(data))
+
+
+def _laid_out_like(sources: Sequence[Num], result: Num) -> Num:
+    """NumPy stores a result in the order of its operands."""
+    for x in sources if isinstance(result, Array) and len(result.shape) > 1 else ():
+        layout = x._view if isinstance(x, Array) else x
+        result._storage.may_be_transposed |= isinstance(x, Array) and x._storage.may_be_transposed
+        if isinstance(layout, np.ndarray):
+            strides = [
+                abs(s) for s, n in zip(layout.strides, layout.shape, strict=True) if s and n > 1
+            ]
+            result._storage.may_be_transposed |= strides != sorted(strides, reverse=True)
+    return result
 
 
 def apply_rule(rule: Rule, args: tuple[Num, ...]) -> Num:
@@ -252,7 +289,7 @@ def apply_rule(rule: Rule, args: tuple[Num, ...]) -> Num:
     shape = np.broadcast_shapes(*map(shape_of, data))
     result = rule(*(broadcast(d, shape) if isinstance(d, Box) else d for d in data))
     # Some results are an argument itself, and the caller may write to that later.
-    return wrap(result.copy() if isinstance(result, np.ndarray) else result)
+    return _laid_out_like(args, wrap(result.copy() if isinstance(result, np.ndarray) else result))
 
 
 def by_hand(kind: Any, parts: tuple[Num, ...]) -> Num:

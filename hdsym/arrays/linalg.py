@@ -3,44 +3,37 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections import namedtuple
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
-from hdsym.arrays.dispatch import implements, lift, ndim
-from hdsym.arrays.handle import array, unwrap
+from hdsym.arrays.dispatch import implements, lift, ndim, shape
 from hdsym.arrays.moving import concatenate, stack
-from hdsym.arrays.reductions import largest, product, smallest, total
+from hdsym.arrays.reductions import largest, product, smallest, squared_size, total
 from hdsym.arrays.ufuncs import where
-from hdsym.errors import UnsupportedError, warn
-from hdsym.fields import (
-    FLOATS,
-    STEPS,
-    Box,
-    Formula,
-    Num,
-    compare,
-    field_of,
-    holds_anywhere,
-    value_of,
-)
-from hdsym.rules.arithmetic import hypot, log, sqrt
+from hdsym.errors import UnsupportedError
+from hdsym.fields import FLOATS, STEPS, Formula, Num, compare, field_of, holds_anywhere, value_of
+from hdsym.rules.arithmetic import log, sqrt
 from hdsym.rules.branches import like
 from hdsym.rules.piecewise import absolute, real, sign
 
 SlogdetResult = namedtuple("SlogdetResult", "sign logabsdet")
-EighResult = namedtuple("EighResult", "eigenvalues eigenvectors")
 
 
-def _per_matrix(function: Formula) -> Formula:
-    """Extend a function of one square matrix to stacks of them."""
+def per_matrix(function: Formula | None = None, *, square: bool = True) -> Any:
+    """Extend a function of one matrix to stacks of them."""
+    if function is None:
+        return functools.partial(per_matrix, square=square)
 
     @functools.wraps(function)
     def stacked(a: Num, *args: Any, **options: Any) -> Num:
         a = lift(a)
-        if ndim(a) < 2 or a.shape[-1] != a.shape[-2]:
-            raise np.linalg.LinAlgError(f"expected square matrices but got shape {np.shape(a)}")
+        if ndim(a) < 2 or square and a.shape[-1] != a.shape[-2]:
+            kind = "square matrices" if square else "matrices"
+            raise np.linalg.LinAlgError(f"expected {kind} but got shape {np.shape(a)}")
         if a.ndim == 2:
             return function(a, *args, **options)
         results = [stacked(matrix, *args, **options) for matrix in a]
@@ -77,7 +70,7 @@ def _is_zero(x: Num) -> bool:
     return holds_anywhere(compare("eq", x, 0))
 
 
-@_per_matrix
+@per_matrix
 def _solve(a: Num, b: Num) -> Num:
     rest, upper = concatenate([a, b], 1), []
     for _ in range(len(a)):
@@ -98,6 +91,12 @@ def _solve(a: Num, b: Num) -> Num:
 def solve(a: Num, b: Num) -> Num:
     """Gaussian elimination with row pivoting."""
     a, b = lift(a), lift(b)
+    if (
+        ndim(a) > 1
+        and a.shape[-1] == a.shape[-2]
+        and shape(b)[-min(2, ndim(b)) :][:1] != a.shape[-1:]
+    ):
+        raise ValueError(f"solve: the shapes {a.shape} and {shape(b)} do not fit")
     if b.ndim == 1:
         return solve(a, b[:, None])[..., 0]
     if b.ndim == 2:
@@ -108,7 +107,7 @@ def solve(a: Num, b: Num) -> Num:
 
 
 @implements("linalg.inv")
-@_per_matrix
+@per_matrix
 def _inv(a: Num) -> Num:
     return _solve(a, np.eye(len(a), dtype=int))
 
@@ -142,13 +141,13 @@ def _determinant_factors(a: Num) -> Num:
 
 
 @implements("linalg.det")
-@_per_matrix
+@per_matrix
 def _det(a: Num) -> Num:
     return product(_determinant_factors(a))
 
 
 @implements("linalg.slogdet")
-@_per_matrix
+@per_matrix
 def _slogdet(a: Num) -> Num:
     # Each row is scaled by a constant first, or the last factor could overflow.
     values = value_of(a)
@@ -159,16 +158,16 @@ def _slogdet(a: Num) -> Num:
     return SlogdetResult(product(sign(value_of(factors))), total(log(absolute(factors))) + shift)
 
 
-def _symmetric(a: Num, triangle: str) -> Num:
+def symmetric(a: Num, triangle: str) -> Num:
     """The symmetric matrix that one triangle stands for. NumPy reads no more than that."""
     lower = real(a) if triangle.upper() == "L" else real(a).T
     return where(np.tri(len(a), dtype=bool), lower, lower.T)
 
 
 @implements("linalg.cholesky")
-@_per_matrix
+@per_matrix
 def _cholesky(a: Num, *, upper: bool = False) -> Num:
-    rest, columns = _symmetric(a, "U" if upper else "L"), []
+    rest, columns = symmetric(a, "U" if upper else "L"), []
     for k in range(len(a)):
         if holds_anywhere(compare("le", rest[0, 0], 0)):
             raise np.linalg.LinAlgError("Matrix is not positive definite")
@@ -178,56 +177,13 @@ def _cholesky(a: Num, *, upper: bool = False) -> Num:
     return stack(columns, 0 if upper else 1)
 
 
-def _order_of(x: Num) -> int:
-    """How many times `x` may yet be differentiated. A recorded number is replayed on duals."""
-    return 2 + _order_of(x._value) if isinstance(x, Box) else 0
-
-
-@implements("linalg.eigh")
-@_per_matrix
-def _eigh(a: Num, UPLO: str = "L") -> Num:
-    """NumPy's eigenvectors, refined by T. Ogita and K. Aishima's iteration (2018).
-
-    The values have converged already, so each round doubles the order of exact derivatives.
-    """
-    a = _symmetric(a, UPLO)
-    if field_of(a) is not FLOATS:
-        raise UnsupportedError(
-            "numpy.linalg.eigh needs floats (eigvalsh takes any field up to 2×2)"
-        )
-    values, vectors = np.linalg.eigh(value_of(a).astype(float))
-    if np.any(np.diff(values) <= 1e-7 * np.max(abs(values))):
-        warn("eigenvalues (nearly) coincide here, so their derivatives are not reliable")
-    vectors, identity = array(vectors), np.eye(len(a))
-    for _ in range(_order_of(unwrap(a)).bit_length()):
-        slack, rotated = identity - vectors.T @ vectors, vectors.T @ a @ vectors
-        values = np.diagonal(rotated) / (1 - np.diagonal(slack))
-        gaps = values - values[:, None]
-        apart = compare("ne", gaps, 0)
-        step = where(apart, (rotated + slack * values) / where(apart, gaps, 1), slack / 2)
-        vectors = vectors + vectors @ step
-    return EighResult(total(vectors * (a @ vectors), 0) / total(vectors * vectors, 0), vectors)
-
-
-@implements("linalg.eigvalsh")
-@_per_matrix
-def _eigvalsh(a: Num, UPLO: str = "L") -> Num:
-    if field_of(a) is FLOATS or len(a) > 2:
-        return _eigh(a, UPLO).eigenvalues
-    a = _symmetric(a, UPLO)
-    if len(a) == 1:
-        return a[0]
-    middle, radius = (a[0, 0] + a[1, 1]) / 2, hypot((a[0, 0] - a[1, 1]) / 2, a[1, 0])
-    return stack([middle - radius, middle + radius])
-
-
 @implements("linalg.matrix_power")
-@_per_matrix
+@per_matrix
 def _matrix_power(a: Num, n: int) -> Num:
-    if n < 0:
+    if operator.index(n) < 0:
         return _matrix_power(_inv(a), -n)
     if n < 2:
-        return array(a if n else np.eye(len(a)))
+        return a if n else np.zeros_like(a) + np.eye(len(a), dtype=int)
     half = _matrix_power(a @ a, n // 2)
     return half @ a if n % 2 else half
 
@@ -235,35 +191,49 @@ def _matrix_power(a: Num, n: int) -> Num:
 def _euclidean(x: Num, axis: Any) -> Num:
     scale: Any = 1
     if field_of(x) is FLOATS:  # a constant power of two keeps the squares in range
-        exponent = np.frexp(np.max(abs(value_of(x)), axis, keepdims=True, initial=0))[1]
+        exponent = np.frexp(
+            np.max(abs(np.asarray(value_of(x), complex)), axis, keepdims=True, initial=0)
+        )[1]
         if np.any(abs(exponent) > 100):
             scale = np.ldexp(1.0, exponent - 1)
-            return scale * sqrt(total((x / scale) ** 2, axis, keepdims=True))
-    return sqrt(total(x**2, axis, keepdims=True))
+            return scale * sqrt(total(squared_size(x / scale), axis, keepdims=True))
+    return sqrt(total(squared_size(x), axis, keepdims=True))
+
+
+@implements("linalg.vector_norm")
+def _vector_norm(x: Num, *, axis: Any = None, keepdims: bool = False, ord: Any = 2) -> Num:
+    axes = tuple(range(ndim(x))) if axis is None else normalize_axis_tuple(axis, ndim(x))
+    if isinstance(ord, str):
+        raise ValueError(f"Invalid norm order {ord!r} for vectors")
+    if ord in (None, 2):
+        result = _euclidean(x, axes)
+    elif ord in (np.inf, -np.inf):
+        result = (largest if ord > 0 else smallest)(abs(x), axes, keepdims=True)
+    elif ord:
+        result = total(abs(x) ** ord, axes, keepdims=True) ** (like(x, 1) / ord)
+    else:
+        raise UnsupportedError("the norm with ord=0 counts, and has no derivative")
+    return result if keepdims or not axes else np.squeeze(result, axes)
 
 
 @implements("linalg.norm")
 def _norm(x: Num, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Num:
-    x = real(x)
-    axes = tuple(range(ndim(x))) if axis is None else tuple(np.ravel(axis).tolist())
-    extreme = largest if ord in (1, np.inf) else smallest
-    if ord in (None, "fro") or ord == 2 and len(axes) == 1:
-        result = _euclidean(x, axes)
-    elif len(axes) == 1 and ord in (np.inf, -np.inf):
-        result = extreme(abs(x), axes, keepdims=True)
-    elif len(axes) == 1 and ord != 0:
-        exponent = like(x, 1) / ord
-        result = total(abs(x) ** ord, axes, keepdims=True) ** exponent
-    elif len(axes) == 2 and ord in (1, -1, np.inf, -np.inf):
-        summed, chosen = axes if abs(ord) == 1 else axes[::-1]
-        result = extreme(total(abs(x), summed, keepdims=True), chosen, keepdims=True)
+    axes = tuple(range(ndim(x))) if axis is None else normalize_axis_tuple(axis, ndim(x))
+    if len(axes) == 1 or ord is None and axis is None:
+        return _vector_norm(x, axis=axes, keepdims=keepdims, ord=ord)
+    if len(axes) != 2 or ord not in (None, "fro", "f", "nuc", 1, -1, 2, -2, np.inf, -np.inf):
+        raise ValueError(f"no norm has ord={ord!r} for {len(axes)} axes")
+    if ord in (None, "fro", "f"):
+        return _vector_norm(x, axis=axes, keepdims=keepdims)
+    x = np.moveaxis(x, axes, (-2, -1))
+    if ord in ("nuc", 2, -2):
+        values = np.linalg.svd(x, compute_uv=False)
+        result = total(values, -1) if ord == "nuc" else values[..., 0 if ord == 2 else -1]
     else:
-        raise UnsupportedError(f"hdsym cannot differentiate numpy.linalg.norm with ord={ord!r}")
-    return result if keepdims or not axes else np.squeeze(result, axes)
+        result = (largest if ord > 0 else smallest)(total(abs(x), -2 if abs(ord) == 1 else -1), -1)
+    return np.expand_dims(result, axes) if keepdims else result
 
 
-implements("linalg.vector_norm")(
-    lambda x, axis=None, keepdims=False, ord=2: _norm(
-        np.ravel(x) if axis is None else x, ord, axis, keepdims
-    )
+implements("linalg.matrix_norm")(
+    lambda x, keepdims=False, ord="fro": _norm(x, ord, (-2, -1), keepdims)
 )

@@ -24,8 +24,21 @@ def moved(a: Num, function: Formula) -> Num:
     return type(result)(map(pick, result)) if isinstance(result, list | tuple) else pick(result)
 
 
-def _of_one(function: Formula) -> Formula:
-    return lambda a, *args, **options: moved(a, lambda p: function(p, *args, **options))
+def moving(name: str, function: Formula) -> Formula:
+    """One of NumPy's functions or methods. We do not keep the order of an array in memory."""
+
+    def ours(a: Num, *args: Any, **options: Any) -> Num:
+        if name in ("reshape", "ravel", "flatten") and len(shape(a)) > 1:
+            if any(isinstance(x, str) and x in "KAka" for x in (*args, *options.values())):
+                raise UnsupportedError(f'{name} is covered for order="C" and order="F" only')
+            if isinstance(a, Array) and a._storage.may_be_transposed and name != "flatten":
+                result = moved(a, lambda p: function(p, *args, **options))
+                for storage in (x._storage for x in (a, result) if isinstance(x, Array)):
+                    storage.may_be_shared = True
+                return result
+        return moved(a, lambda p: function(p, *args, **options))
+
+    return ours
 
 
 for _name in (
@@ -34,7 +47,7 @@ for _name in (
     "linalg.diagonal take take_along_axis delete resize split array_split hsplit vsplit dsplit "
     "unstack lib.stride_tricks.sliding_window_view"
 ).split():
-    implements(_name)(_of_one(from_numpy(_name)))
+    implements(_name)(moving(_name, from_numpy(_name)))
 
 
 def _each(function: Formula) -> Formula:
@@ -126,7 +139,10 @@ def _diag(v: Num, k: int = 0) -> Num:
 
 @implements("copy")
 def _copy(a: Num, order: str = "K") -> Num:
-    return array(a)
+    copy = array(a)
+    if isinstance(copy, Array) and order != "K":
+        copy._storage.may_be_transposed = order != "C"
+    return copy
 
 
 @implements("full_like")
@@ -155,6 +171,8 @@ def _copyto(dst: Any, src: Num, casting: str = "same_kind") -> None:
 
 @implements("fill_diagonal")
 def _fill_diagonal(a: Any, val: Num) -> None:
+    if a.ndim < 2 or a.ndim > 2 and len(set(a.shape)) > 1:
+        raise ValueError("fill_diagonal takes a matrix, or an array whose axes have one length")
     count = min(a.shape)
     values = val if math.prod(shape(val)) == 1 else moved(val, lambda p: np.resize(p, count))
     store(a, (np.arange(count),) * a.ndim, values)

@@ -145,6 +145,24 @@ class Join(Linear):
         return Take((int(self.starts[-1]),), positions)
 
 
+class Fourier(Linear):
+    """The discrete Fourier transform along the last axis. Its matrix is symmetric."""
+
+    name = "fft"
+
+    def __init__(self, shape: Shape) -> None:
+        self.shapes = [shape]
+
+    def forward(self, *arrays: Any) -> Any:
+        (a,), (shape,) = arrays, self.shapes
+        if not a.dtype.hasobject:
+            return np.fft.fft(a, axis=len(shape) - 1)
+        return a @ np.fft.fft(np.eye(shape[-1])).astype(object)
+
+    def transposed(self, i: int) -> Linear:
+        return self
+
+
 def matmul(a: Num, b: Num) -> Num:
     """The product of two stacks of matrices with the same leading axes."""
     if a is ZERO or b is ZERO:

@@ -14,10 +14,10 @@ from hdsym.arrays.dispatch import implements, lift, ndim, shape
 from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.moving import concatenate, moved, stack
 from hdsym.arrays.reductions import tied, total
-from hdsym.arrays.ufuncs import concrete
+from hdsym.arrays.ufuncs import concrete, conjugate
 from hdsym.errors import UnsupportedError
-from hdsym.fields import Box, Num
-from hdsym.rules.piecewise import maximum, minimum, real
+from hdsym.fields import Box, Num, together
+from hdsym.rules.piecewise import maximum, minimum
 
 
 def _reshaped(a: Num, *new: int) -> Num:
@@ -78,15 +78,45 @@ def _inner(a: Num, b: Num) -> Num:
     return _tensordot(a, b, (-1, -1)) if ndim(a) and ndim(b) else lift(a) * lift(b)
 
 
-@implements("outer", "linalg.outer")
+@implements("linalg.outer")
+def _outer_of_vectors(a: Num, b: Num) -> Num:
+    if (ndim(a), ndim(b)) != (1, 1):
+        raise ValueError("linalg.outer takes two vectors")
+    return _outer(a, b)
+
+
+@implements("outer")
 def _outer(a: Num, b: Num) -> Num:
     return _reshaped(a, -1, 1) * _reshaped(b, 1, -1)
 
 
-implements("vdot")(lambda a, b: matmul(_reshaped(real(a), -1), _reshaped(b, -1)))
-implements("vecdot", "linalg.vecdot")(lambda a, b, axis=-1: total(real(lift(a)) * b, axis))
-implements("matvec")(lambda a, b: matmul(a, lift(b)[..., None])[..., 0])
-implements("linalg.multi_dot")(lambda arrays: functools.reduce(_dot, arrays))
+implements("vdot")(lambda a, b: matmul(_reshaped(conjugate(a), -1), _reshaped(b, -1)))
+
+
+@implements("vecdot", "linalg.vecdot")
+def _vecdot(a: Num, b: Num, *, axis: int = -1) -> Num:
+    a, b = (np.moveaxis(lift(v), axis, -1) for v in (a, b))  # each counts its own axes
+    if a.shape[-1] != b.shape[-1]:
+        raise ValueError(f"vecdot: vectors of lengths {a.shape[-1]} and {b.shape[-1]} do not fit")
+    return total(conjugate(a) * b, -1)
+
+
+implements("matvec")(lambda a, b: _vecdot(conjugate(lift(a)[..., :, :]), lift(b)[..., None, :]))
+
+
+@implements("linalg.multi_dot")
+def _multi_dot(arrays: Any) -> Num:
+    ends, middle = ({ndim(a) for a in part} for part in ([arrays[0], arrays[-1]], arrays[1:-1]))
+    if len(arrays) < 2 or middle and (middle != {2} or not ends <= {1, 2}):
+        raise ValueError("multi_dot takes two arrays or more, with matrices in the middle")
+    return functools.reduce(_dot, arrays)
+
+
+@implements("linalg.cross")
+def _cross_in_space(a: Num, b: Num, *, axis: int = -1) -> Num:
+    if shape(a)[axis] != 3:
+        raise ValueError("cross takes vectors of length 3")
+    return _cross(a, b, axis=axis)
 
 
 @implements("kron")
@@ -95,11 +125,13 @@ def _kron(a: Num, b: Num) -> Num:
     return moved(a, lambda p: np.kron(p, ones_b)) * moved(b, lambda p: np.kron(ones_a, p))
 
 
-@implements("cross", "linalg.cross")
+@implements("cross")
 def _cross(a: Num, b: Num, *, axis: int = -1) -> Num:
     a, b = (np.moveaxis(lift(v), axis, -1) for v in (a, b))
     if a.shape[-1] == b.shape[-1] == 2:
         return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    if {a.shape[-1], b.shape[-1]} == {2, 3}:
+        raise UnsupportedError("numpy.cross of a 2-vector and a 3-vector: append a 0 to the first")
     if not a.shape[-1] == b.shape[-1] == 3:
         raise ValueError("cross takes vectors of length 3")
     ahead, behind = [1, 2, 0], [2, 0, 1]
@@ -125,7 +157,12 @@ def _subscripts(text: str, operands: tuple[Num, ...]) -> tuple[list[str], str]:
 def _einsum(subscripts: str, *operands: Num, optimize: Any = False) -> Num:
     if not isinstance(subscripts, str):
         raise UnsupportedError("hdsym differentiates numpy.einsum with a string of subscripts only")
+    np.einsum(
+        subscripts, *(np.zeros(np.minimum(shape(x), 2).astype(int)) for x in operands)
+    )  # its errors
     terms, output = _subscripts(subscripts, operands)
+    if len(terms) == 1 and set(terms[0]) == set(output):  # for which NumPy gives a view
+        return moved(operands[0], lambda p: np.einsum(subscripts, p))
     sizes: dict[str, int] = {}
     for term, x in zip(terms, operands, strict=True):
         if len(term) != ndim(x):
@@ -164,7 +201,9 @@ def _einsum(subscripts: str, *operands: Num, optimize: Any = False) -> Num:
 
 @implements("convolve")
 def _convolve(a: Num, v: Num, mode: str = "full") -> Num:
-    a, v = sorted((lift(a), lift(v)), key=len, reverse=True)
+    a, v = sorted((np.atleast_1d(lift(a)), np.atleast_1d(lift(v))), key=len, reverse=True)
+    if a.ndim > 1 or v.ndim > 1 or mode not in ("full", "same", "valid"):
+        raise ValueError("convolve takes two vectors, and the mode full, same or valid")
     margin = np.zeros(len(v) - 1, int)
     full = (
         np.lib.stride_tricks.sliding_window_view(concatenate([margin, a, margin]), len(v)) @ v[::-1]
@@ -176,8 +215,8 @@ def _convolve(a: Num, v: Num, mode: str = "full") -> Num:
 @implements("correlate")
 def _correlate(a: Num, v: Num, mode: str = "valid") -> Num:
     if shape(a) < shape(v):
-        return _correlate(real(v), real(a), mode)[::-1]
-    return _convolve(a, real(lift(v))[::-1], mode)
+        return conjugate(_correlate(v, a, mode))[::-1]
+    return _convolve(a, conjugate(v)[::-1], mode)
 
 
 @implements("polyval")
@@ -203,7 +242,11 @@ def _linspace(start: Num, stop: Num, num: int = 50, endpoint: bool = True) -> Nu
 
 @implements("interp")
 def _interp(x: Num, xp: Num, fp: Num) -> Num:
-    x, xp, fp = lift(x), lift(xp), lift(fp)
+    x, xp, fp = (lift(v) for v in together([unwrap(x), unwrap(xp), unwrap(fp)]))
+    if ndim(xp) != 1 or shape(xp) != shape(fp):
+        raise ValueError("xp and fp must be vectors of one length")
+    if len(xp) == 1:
+        return fp[0] + np.zeros(shape(x), int)
     x = minimum(maximum(x, xp[0]), xp[-1])
     k = np.clip(np.searchsorted(concrete(xp), concrete(x), "right") - 1, 0, len(xp) - 2)
     offset = x - xp[k]

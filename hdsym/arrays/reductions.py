@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,21 @@ from hdsym.arrays.moving import concatenate, moved
 from hdsym.arrays.primitives import Cumsum, Sum, Take, broadcast, positions_of
 from hdsym.arrays.ufuncs import concrete, where
 from hdsym.errors import UnsupportedError
-from hdsym.fields import Box, Formula, Num, compare, field_of, is_undefined, value_of
+from hdsym.fields import (
+    FLOATS,
+    Box,
+    Formula,
+    Num,
+    compare,
+    dense,
+    field_of,
+    holds_anywhere,
+    is_undefined,
+    value_of,
+)
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import add, exp, log, multiply, sqrt, subtract
-from hdsym.rules.core import Doubt
+from hdsym.rules.core import Caveat
 from hdsym.rules.piecewise import maximum, minimum, real
 
 tied = Rule(
@@ -26,7 +38,7 @@ tied = Rule(
     (1, None),
     ((0, 0), (0, 0)),
     arity=2,
-    doubt=Doubt(
+    caveat=Caveat(
         lambda x, count: compare("gt", count, 1), "{name} has a kink at a tie; see docs/numpy.md"
     ),
 )
@@ -124,17 +136,29 @@ def _average(a: Num, axis: Any = None, weights: Num = None, *, keepdims: bool = 
     if weights is None:
         return _mean(a, axis, keepdims=keepdims)
     if shape(weights) != shape(a):
-        others = [k for k in range(ndim(a)) if k != normalize_axis_index(axis, ndim(a))]
-        weights = moved(weights, lambda p: np.expand_dims(p, others))
+        if axis is None:
+            raise TypeError("Axis must be specified when shapes of a and weights differ.")
+        axes = _axes(a, axis)
+        if shape(weights) != tuple(shape(a)[k] for k in axes):
+            raise ValueError("Shape of weights must be consistent with shape of a along the axis.")
+        others = [k for k in range(ndim(a)) if k not in axes]
+        weights = moved(weights, lambda p: np.expand_dims(p.transpose(np.argsort(axes)), others))
+    if holds_anywhere(compare("eq", total(weights, axis), 0)):
+        raise ZeroDivisionError("Weights sum to zero, can't be normalized")
     return total(lift(a) * weights, axis, keepdims=keepdims) / total(
         weights, axis, keepdims=keepdims
     )
 
 
+def squared_size(z: Num) -> Num:
+    """|z|², without the root that `abs` takes."""
+    return z.real**2 + z.imag**2 if np.iscomplexobj(z) and field_of(z).rounds else real(z) ** 2
+
+
 @implements("var")
 def _var(a: Num, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Num:
-    squares = (real(a) - _mean(a, axis, keepdims=True)) ** 2
-    return total(squares, axis, keepdims=keepdims) / (_count(a, axis) - ddof)
+    squares = squared_size(a - _mean(a, axis, keepdims=True))
+    return total(squares, axis, keepdims=keepdims) / max(_count(a, axis) - ddof, 0)
 
 
 @implements("std")
@@ -144,25 +168,34 @@ def _std(a: Num, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> 
 
 @implements("cov")
 def _cov(m: Num, *, rowvar: bool = True, bias: bool = False, ddof: int | None = None) -> Num:
+    if m.ndim > 2:
+        raise ValueError("m has more than 2 dimensions")
     rows = np.atleast_2d(real(m) if rowvar or m.ndim == 1 else real(m).T)
     centred = rows - _mean(rows, 1, keepdims=True)
-    return np.squeeze(centred @ centred.T) / (rows.shape[1] - (1 - bias if ddof is None else ddof))
+    count = max(rows.shape[1] - (1 - bias if ddof is None else ddof), 0)
+    return np.squeeze(centred @ centred.T) / count
 
 
-def logsumexp(a: Num, axis: Any = None, *, keepdims: bool = False) -> Num:
-    """log Σ exp(a) without overflow. SciPy's own converts its argument to floats, so use this.
+def logsumexp(a: Num, axis: Any = None, *, b: Num = None, keepdims: bool = False) -> Num:
+    """log Σ b·exp(a) without overflow, as SciPy's.
 
     >>> hd.gradient(hd.logsumexp, [1000.0, 1000.0])
     array([0.5, 0.5])
     """
-    rows = lift(a)
+    rows = lift(a) if b is None else lift(a) + 0 * value_of(unwrap(b))
+    rows = rows if ndim(rows) else lift([rows])
+    values = value_of(rows)
+    is_float = field_of(rows) is FLOATS
+    if is_float and b is not None and not isinstance(unwrap(b), Box):
+        rows = where(np.broadcast_to(unwrap(b) == 0, shape(rows)), -np.inf, rows)
+        values = value_of(rows)
     # The shift cancels, so it may be a constant, and then a tie is no kink.
-    shift = value_of(
-        unwrap(_reduction(lambda r: fold(maximum, r))(value_of(rows), axis, keepdims=True))
-    )
-    result = log(total(exp(rows - shift), axis, keepdims=True)) + shift
+    shift = value_of(unwrap(_reduction(lambda r: fold(maximum, r))(values, axis, keepdims=True)))
+    shift = np.where(np.isfinite(shift), shift, 0)[()] if is_float else shift
+    terms = exp(rows - shift) if b is None else exp(rows - shift) * b
+    result = log(total(terms, axis, keepdims=True)) + shift
     result = result if keepdims else moved(result, lambda p: p.squeeze(_axes(rows, axis)))
-    return result if isinstance(unwrap(rows), Box) else unwrap(result)
+    return result if isinstance(unwrap(result), Box) else unwrap(result)
 
 
 @implements("cumsum")
@@ -186,6 +219,10 @@ implements("linalg.trace")(lambda x, offset=0: _trace(x, offset, -2, -1))
 
 @implements("diff")
 def _diff(a: Num, n: int = 1, axis: int = -1, prepend: Num = None, append: Num = None) -> Num:
+    if not n:
+        return a
+    if n < 0 or not ndim(a):
+        raise ValueError("diff needs an array, and an order that is not negative")
     edge = list(shape(a))
     edge[axis] = 1
     pieces = [p for p in (prepend, a, append) if p is not None]
@@ -210,16 +247,20 @@ def _central_differences(f: Num, spacing: Num = 1, *, axis: int | None = None) -
         raise UnsupportedError("hdsym differentiates numpy.gradient for even spacing only")
     if axis is None and f.ndim > 1:
         return tuple(_central_differences(f, spacing, axis=k) for k in range(f.ndim))
-    f = np.moveaxis(f, axis or 0, 0)
+    if len(f := np.moveaxis(f, axis or 0, 0)) < 2:
+        raise ValueError("numpy.gradient needs at least 2 elements along the axis")
     steps = concatenate([f[1:2] - f[:1], (f[2:] - f[:-2]) / 2, f[-1:] - f[-2:-1]])
     return np.moveaxis(steps / spacing, 0, axis or 0)
 
 
+def _sorted(a: Num, axis: int) -> Num:
+    return np.take_along_axis(a, np.argsort(concrete(a), axis, kind="stable"), axis)
+
+
 @implements("sort")
-def _sort(a: Num, axis: int | None = -1, kind: str | None = None) -> Num:
+def _sort(a: Num, axis: int | None = -1, kind: str | None = None, *, stable: Any = None) -> Num:
     a, axis = (np.ravel(a), 0) if axis is None else (a, axis)
-    result = np.take_along_axis(a, np.argsort(concrete(a), axis, kind="stable"), axis)
-    values = np.moveaxis(concrete(result), axis, 0)
+    values = np.moveaxis(concrete(result := _sorted(a, axis)), axis, 0)
     return tied(result, 2) if np.any(values[1:] == values[:-1]) else result
 
 
@@ -227,17 +268,21 @@ def _sort(a: Num, axis: int | None = -1, kind: str | None = None) -> Num:
 def _quantile(a: Num, q: Any, axis: Any = None, *, keepdims: bool = False) -> Num:
     if np.ndim(q):
         return np.stack([_quantile(a, each, axis, keepdims=keepdims) for each in q])
+    if not 0 <= q <= 1:
+        raise ValueError("Quantiles must be in the range [0, 1]")
 
     def reduce(rows: Num) -> Num:
-        rows, (k, share) = _sort(rows, 0), divmod(q * (len(rows) - 1), 1)
-        low = rows[int(k)]
-        return (
-            low
-            if not share
-            else (low + rows[int(k) + 1]) / 2
-            if share == 0.5
-            else low + share * (rows[int(k) + 1] - low)
-        )
+        rows, place = _sorted(rows, 0), q * (len(rows) - 1)
+        k, values = int(value_of(place)), concrete(rows)
+        share = place - k if field_of(rows).rounds else Fraction(place - k)
+        last = k + bool(compare("gt", share, 0))
+        # A tie matters only if an entry that is used could trade places with one that is not alike.
+        around = values[max(k - 1, 0) : last + 2]
+        ties = around[1:] == around[:-1]
+        if last > k and compare("eq", 2 * share, 1):
+            ties = np.delete(ties, min(k, 1), 0)
+        y = rows[k] + share * (rows[last] - rows[k]) if last > k else rows[k]
+        return where(is_undefined(values[-1]), rows[-1], tied(y, 1 + ties.any(0)))
 
     return _reduction(reduce)(a, axis, keepdims=keepdims)
 
@@ -279,7 +324,11 @@ def _at(function: Formula, a: Any, indices: Any, b: Num) -> None:
     if function not in (add, subtract):
         raise UnsupportedError("hdsym has ufunc.at for np.add and np.subtract only")
     taken = Take(a.shape, positions_of(a.shape)[indices])
-    store(a, ..., function(lift(a), wrap(taken.transposed(0)(broadcast(unwrap(b), taken.result)))))
+    store(
+        a,
+        ...,
+        function(lift(a), wrap(dense(taken.transposed(0)(broadcast(unwrap(b), taken.result))))),
+    )
 
 
 UFUNC_METHODS.update(reduce=_reduce, accumulate=_accumulate, outer=_outer, at=_at)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hdsym.arrays.primitives import join, positions_of, take
+from hdsym.errors import UnsupportedError
 from hdsym.fields import Box, Num, as_objects, shape_of
 
 
@@ -20,7 +21,7 @@ def pack(objects: Any) -> Num:
     if objects.ndim == 0:
         return objects[()]
     if all(isinstance(x, int | float | complex | np.number) for x in objects.flat):
-        return np.array(objects.tolist())
+        return np.array(objects.tolist()).reshape(objects.shape)
     if not any(isinstance(x, Box) for x in objects.flat):
         return objects.copy()
     flat = join(list(objects.flat))
@@ -39,6 +40,11 @@ def unpack(data: Num) -> Any:
 
 class Storage:
     """The elements that an array shares with its views."""
+
+    may_be_transposed = False
+    """NumPy's own array may lie in memory in another order."""
+    may_be_shared = False
+    """NumPy's reshape may have made a view where ours has made a copy, or the other way round."""
 
     def __init__(self, data: Num, scalars: dict[int, Num] | None = None) -> None:
         self.shape, self.version = shape_of(data), 0
@@ -100,6 +106,11 @@ class Storage:
 
     def write(self, positions: Any, data: Num) -> None:
         """Store `data`, which broadcasts to the shape of `positions`."""
+        if self.may_be_shared:
+            raise UnsupportedError(
+                "whether this write reaches a reshaped array depends on the order in memory: "
+                "call .copy() before reshape or ravel"
+            )
         shape = shape_of(data)
         places = np.broadcast_to(positions_of(shape), positions.shape) if shape else 0
         self.version += 1

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.arrays.dispatch import FUNCTIONS, UFUNCS, implements, lift, shape
+from hdsym.arrays.dispatch import FUNCTIONS, UFUNCS, implements, lift, ndim, shape
 from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.primitives import broadcast
 from hdsym.errors import BranchError
@@ -30,14 +30,15 @@ from hdsym.fields import (
     value_of,
 )
 from hdsym.fields.floats import NUMPY_NAMES
-from hdsym.numbers.number import Number
+from hdsym.numbers.number import Number, ordered
+from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.rules import SHIPPED
-from hdsym.rules.arithmetic import divide, exp, log, log1p, multiply, power
+from hdsym.rules.arithmetic import divide, log, log1p, multiply, power
 from hdsym.rules.branches import like, pi
 from hdsym.rules.elementary import sinc
 from hdsym.rules.linear import select
 from hdsym.rules.piecewise import absolute, floor, floor_divide, maximum, minimum, mod, real, sign
-from hdsym.rules.special import beta, betaln, gamma, iv, jv, logaddexp, xlogy
+from hdsym.rules.special import gamma, iv, jv, logaddexp, xlogy
 
 
 @implements("where")
@@ -53,9 +54,12 @@ def where(condition: Any, a: Num, b: Num) -> Num:
     tracked = top_box((condition, a, b)) is not None
     if isinstance(condition, Number):
         condition = condition != 0
-    condition = (
-        np.array(condition) if isinstance(condition, list | tuple | np.ndarray) else condition
-    )
+    if (
+        isinstance(condition, list | tuple)
+        or hasattr(condition, "__array__")
+        and np.ndim(condition)
+    ):
+        condition = np.array(unwrap(condition))
     if not (tracked or any(map(is_objects, (a, b)))) and not shape_of(condition):
         return select(condition, a, b)
     data = together([unwrap(a), unwrap(b)])
@@ -77,11 +81,32 @@ def _select(condlist: Any, choicelist: Any, default: Num = 0) -> Num:
 
 
 @implements("piecewise")
-def _piecewise(x: Num, condlist: Any, funclist: Any) -> Num:
-    conditions = condlist if isinstance(condlist, list | tuple) else [condlist]
-    pieces = [f(x) if callable(f) else f for f in funclist]
-    default = pieces.pop() if len(pieces) > len(conditions) else 0
-    return _select(conditions[::-1], pieces[::-1], default)  # here the last condition wins
+def _piecewise(x: Num, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Num:
+    listed = isinstance(condlist, list | tuple) or ndim(condlist) > 0
+    conditions = list(condlist) if listed and (ndim(condlist[0]) or not ndim(x)) else [condlist]
+    if len(funclist) - len(conditions) not in (0, 1):
+        raise ValueError(
+            f"with {len(conditions)} condition(s), that many functions or one more are expected"
+        )
+    if any(isinstance(c, Condition) for mask in conditions for c in np.ravel(mask)):
+        pieces = [_alone(f, x, args, options) if callable(f) else f for f in funclist]
+        default = pieces.pop() if len(pieces) > len(conditions) else 0
+        return _select(conditions[::-1], pieces[::-1], default)  # here the last condition wins
+    masks, result = np.array(conditions, bool), np.zeros_like(np.atleast_1d(x))
+    for mask, f in zip([*masks, ~np.any(masks, 0)], funclist, strict=False):
+        mask = mask if ndim(x) else np.reshape(mask, 1)
+        if mask.any():
+            result[mask] = f(np.atleast_1d(x)[mask], *args, **options) if callable(f) else f
+    return result if ndim(x) else result[0]
+
+
+def _alone(f: Formula, x: Num, args: Any, options: Any) -> Num:
+    """A piece of `piecewise` where it is not known which entries it gets: it must not mix them."""
+    whole = lift(f(np.ravel(x), *args, **options)) + np.zeros_like(np.ravel(x))
+    last = lift(f(np.ravel(x)[-1:], *args, **options)) + np.zeros_like(np.ravel(x)[-1:])
+    if value_of(whole[-1]) != value_of(last[0]) and x.size > 1:
+        raise BranchError
+    return np.reshape(whole, x.shape)
 
 
 @implements("clip")
@@ -103,9 +128,36 @@ def concrete(x: Num) -> Any:
 
 def _on_values(function: Formula) -> Formula:
     def on_values(*args: Any, **options: Any) -> Any:
-        return function(*(concrete(a) if isinstance(a, Box) else a for a in args), **options)
+        def plain(x: Any) -> Any:
+            return concrete(x) if isinstance(x, Box) else x
+
+        return function(*map(plain, args), **{key: plain(x) for key, x in options.items()})
 
     return on_values
+
+
+def _testing_for_zero(function: Formula) -> Formula:
+    """These compare with 0 as `!=` does, and warn if that may decide the result."""
+
+    def test(a: Num, *args: Any, **options: Any) -> Any:
+        result = _on_values(function)(a, *args, **options)
+        if isinstance(a, Number) and not (function is np.any and np.all(result)):
+            a._note_tie(concrete(a) == 0)
+        return result
+
+    return test
+
+
+def _closeness(function: Formula) -> Formula:
+    def test(a: Num, b: Num, *args: Any, **options: Any) -> Any:
+        result = _on_values(function)(a, b, *args, **options)
+        if function is np.array_equal:
+            top_box((a, b))._note_tie(result and a is not b)  # type: ignore[union-attr]
+        else:
+            CLOSE_CALLS.count += bool(np.any(result))
+        return result
+
+    return test
 
 
 def _is_nan(x: Num) -> Any:
@@ -140,7 +192,18 @@ def _negative(x: Num) -> Any:
     return np.signbit(values) if field_of(values) is FLOATS else compare("lt", values, 0)
 
 
-def _lifted(function: Formula) -> Formula:
+def conjugate(x: Num) -> Num:
+    x = lift(x)
+    return (
+        x.conjugate()
+        if isinstance(x, Number)
+        else np.conjugate(x)
+        if field_of(x).rounds
+        else real(x)
+    )
+
+
+def lifted(function: Formula) -> Formula:
     return lambda *args: function(*together([lift(a) for a in args]))
 
 
@@ -148,7 +211,6 @@ _COMPOSED: dict[str, Formula] = {
     "positive": lambda x: multiply(x, 1),
     "square": lambda x: power(x, 2),
     "reciprocal": lambda x: divide(1, x),
-    "conjugate": real,
     "floor_divide": floor_divide,
     "divmod": lambda x, y: (floor_divide(x, y), mod(x, y)),
     "trunc": _trunc,
@@ -169,13 +231,10 @@ _COMPOSED: dict[str, Formula] = {
     "rel_entr": _divergence,
     "kl_div": lambda x, y: _divergence(x, y) - x + y,
     "rgamma": lambda x: 1 / gamma(x),
-    "beta": beta,
-    "betaln": betaln,
     "j0": lambda x: jv(0, x),
     "j1": lambda x: jv(1, x),
     "i0": lambda x: iv(0, x),
     "i1": lambda x: iv(1, x),
-    "i0e": lambda x: iv(0, x) * exp(-absolute(x)),
     "isnan": _is_nan,
     "isinf": _size_is("eq"),
     "isfinite": _size_is("lt"),
@@ -194,7 +253,7 @@ _RELATIONS = {"less": "lt", "less_equal": "le", "greater": "gt", "greater_equal"
 
 
 def _relation(name: str) -> Callable[[Num, Num], Any]:
-    return lambda a, b: compare(name, unwrap(a), unwrap(b))
+    return lambda a, b: ordered(name, unwrap(a), unwrap(b))
 
 
 def _equality(method: str) -> Callable[[Num, Num], Any]:
@@ -204,7 +263,8 @@ def _equality(method: str) -> Callable[[Num, Num], Any]:
 UFUNCS.update(
     {NUMPY_NAMES.get(n, n): rule for n, rule in SHIPPED.items() if n not in ("times", "real")}
 )
-UFUNCS.update({name: _lifted(function) for name, function in _COMPOSED.items()})
+UFUNCS.update({name: lifted(function) for name, function in _COMPOSED.items()})
+UFUNCS.update(conjugate=conjugate, abs=lambda x: abs(x) if isinstance(x, Number) else absolute(x))
 UFUNCS.update({alias: UFUNCS[name] for alias, name in _ALIASES.items()})
 UFUNCS.update({name: _relation(relation) for name, relation in _RELATIONS.items()})
 UFUNCS.update(equal=_equality("__eq__"), not_equal=_equality("__ne__"))
@@ -212,7 +272,8 @@ UFUNCS.update(equal=_equality("__eq__"), not_equal=_equality("__ne__"))
 implements("sinc")(sinc)
 implements("i0")(UFUNCS["i0"])
 implements("fix")(_trunc)
-implements("real", "real_if_close")(lambda val: val.real)
+implements("real")(lambda val: val.real)
+implements("real_if_close")(lambda a: real(a))
 implements("imag")(lambda val: val.imag)
 implements("round", "around")(lambda a, decimals=0: round(a, decimals))
 implements("shape")(shape)
@@ -224,8 +285,9 @@ implements("iscomplexobj")(
 implements("isrealobj")(lambda x: not FUNCTIONS[np.iscomplexobj](x))
 
 # These results are locally constant, so they need no derivative.
-for _name in (
-    "argmax argmin argsort argpartition searchsorted digitize isclose allclose array_equal "
-    "any all nonzero flatnonzero argwhere count_nonzero"
-).split():
+for _name in "argmax argmin argsort argpartition searchsorted digitize".split():
     implements(_name)(_on_values(getattr(np, _name)))
+for _name in "any all nonzero flatnonzero argwhere count_nonzero".split():
+    implements(_name)(_testing_for_zero(getattr(np, _name)))
+for _name in ("isclose", "allclose", "array_equal"):
+    implements(_name)(_closeness(getattr(np, _name)))

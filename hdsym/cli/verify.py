@@ -114,7 +114,7 @@ def _reports(items: Sequence[Item], options: argparse.Namespace) -> Iterator[Rep
     sent = [
         k
         for k, item in enumerate(items)
-        if getattr(item.rule, "_shipped", isinstance(item.rule, dict))
+        if getattr(item.rule, "is_shipped", isinstance(item.rule, dict))
     ]
     with contextlib.ExitStack() as stack:
         futures = {}

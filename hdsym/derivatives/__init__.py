@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hdsym.derivatives import forward
-from hdsym.derivatives.inputs import (
-    Function,
-    bound,
-    delivered,
-    delta_symbols,
-    numbers,
-    scalar_valued,
-    vector,
-)
-from hdsym.derivatives.retries import with_retries
-from hdsym.fields import STEPS, Box, Num, field_of, shape_of
+from hdsym.arrays import unwrap, wrap
+from hdsym.derivatives import checks, forward
+from hdsym.derivatives.inputs import Function, delivered, delta_symbols, numbers, scalar_result
+from hdsym.derivatives.layout import Layout
+from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
+from hdsym.fields import INTEGERS, STEPS, Box, Num, common_field, field_of, shape_of, together
 from hdsym.numbers import HyperDual
+from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.program.adjoint import Adjoint
 from hdsym.rules.core import parameter_names
 
@@ -39,41 +36,67 @@ def derivative(f: Function, x: Num, order: int = 1, *, args: Any = ()) -> Num:
     if not whole or order < 0:
         raise ValueError(f"order must be a whole number, 0 or more, but is {order!r}")
     point = x if type(x) is float else numbers(x)
-    y = with_retries(forward.derivative, bound(f, args), point, x, order)
+    runs = Runs(f, args)
+    y = _computed(runs, lambda t: forward.derivative(runs, t, order), point, lambda: x, order, True)
     return y if type(y) is type(point) is float else delivered(y, point, as_matrix=False)
 
 
 def gradient(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num:
-    """∇f at the vector `x`: a NumPy array for numbers, a column `Matrix` for SymPy input.
+    """∇f, in the form of `x`: an array of any shape, or a tuple, list or dict of arrays.
 
-    `method` is "paper" (n hyper-dual calls), "adjoint" (one call and a sweep) or "auto".
+    Numbers give NumPy's arrays, and SymPy input a `Matrix`. `method` is "paper" (n hyper-dual
+    calls), "adjoint" (one call and a sweep) or "auto".
 
     >>> hd.gradient(lambda x: x[0] ** 2 * x[1], [3.0, 4.0])
     array([24.,  9.])
+    >>> hd.gradient(lambda p: p["b"] * np.sum(p["w"] ** 2), {"w": np.array([1.0, 2.0]), "b": 3.0})
+    {'w': array([ 6., 12.]), 'b': 5.0}
     """
-    return _drive(_first, scalar_valued(bound(f, args), "gradient"), x, method)
+    return value_and_gradient(f, x, args=args, method=method)[1]
+
+
+def value_and_gradient(
+    f: Function, x: Num, *, args: Any = (), method: str = "auto"
+) -> tuple[Num, Num]:
+    """f(x) and ∇f, at the cost of the gradient alone; as SciPy's `minimize` takes with `jac=True`.
+
+    >>> hd.value_and_gradient(lambda x: x @ x, [3.0, 4.0])
+    (25.0, array([6., 8.]))
+    """
+    call = _Call(f, x, args, method, functools.partial(scalar_result, "gradient"))
+    slopes = call.by_input(call.run(_first, 1))
+    return call.finished(call.runs.value), slopes
 
 
 def jacobian(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num:
-    """The derivatives of every output of `f`, with the inputs on the last axis.
+    """The derivatives of every output of `f`, with the input's axes last.
 
     >>> hd.jacobian(lambda x: [x[0] * x[1], x[0] + x[1]], [3.0, 4.0])
     array([[4., 3.],
            [1., 1.]])
     """
-    result = _drive(_first, bound(f, args), x, method)
-    is_column = hasattr(result, "is_Matrix") and result.cols == 1 < shape_of(vector(x))[0]
-    return result.T if is_column else result
+    call = _Call(f, x, args, method)
+    result = call.by_input(call.run(_first, 1))
+    is_column = hasattr(result, "is_Matrix") and result.is_Matrix and not shape_of(call.runs.value)
+    return result.T if is_column and call.layout.is_vector else result
 
 
 def hessian(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num:
-    """∇²f at the vector `x`. `method` is "paper" (n(n+1)/2 calls), "adjoint" or "auto".
+    """∇²f, with the input's axes twice, after those of the result.
+
+    `method` is "paper" (n(n+1)/2 calls), "adjoint" or "auto".
 
     >>> x, y = sympy.symbols("x y")
     >>> hd.hessian(lambda v: v[0] ** 2 * v[1], [x, y]).tolist()
     [[2*y, 2*x], [2*x, 0]]
     """
-    return _drive(_second, scalar_valued(bound(f, args), "hessian"), x, method)
+    call = _Call(f, x, args, method)
+    result = call.run(_second, 2)
+    return (
+        call.finished(result)
+        if call.layout.is_vector
+        else call.layout.spread(result, -2, call.by_input)
+    )
 
 
 def hvp(f: Function, x: Num, v: Num, *, args: Any = (), method: str = "auto") -> Num:
@@ -82,16 +105,125 @@ def hvp(f: Function, x: Num, v: Num, *, args: Any = (), method: str = "auto") ->
     >>> hd.hvp(lambda x: x[0] ** 2 * x[1], [3.0, 4.0], [1.0, 0.0])
     array([8., 6.])
     """
-    point, direction = vector(x, like=v), vector(v, "v", like=x)
-    if shape_of(direction) != shape_of(point):
-        raise ValueError(f"v has {shape_of(direction)[0]} entries but x has {shape_of(point)[0]}")
+    call = _Call(f, x, args, method, functools.partial(scalar_result, "hvp"))
+    direction = call.along(v)
 
     def product(g: Function, x: Num, method: str) -> Num:
         if method == "paper":
             return forward.paper_calls(g, x, method, second=True, direction=direction)
         return Adjoint(g, x).hvp(direction)
 
-    return _drive(product, scalar_valued(bound(f, args), "hvp"), point, method)
+    return call.by_input(call.run(product, 0))
+
+
+def jvp(f: Function, x: Num, v: Num, *, args: Any = ()) -> tuple[Num, Num]:
+    """f(x), and its derivative in the direction `v`, which has the form of `x`. One call of `f`.
+
+    >>> hd.jvp(lambda x: x * x.sum(), [1.0, 2.0], [1.0, 0.0])
+    (array([3., 6.]), array([4., 2.]))
+    """
+    call = _Call(f, x, args, "auto", results := _Results())
+    direction = call.along(v)
+    change = call.run(lambda g, x, method: forward.directional(g, x, direction), 0)
+    return results.spread(call.runs.value, call.finished), results.spread(change, call.finished)
+
+
+def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tuple[Num, ...]]]:
+    """f(*x), and its backward pass. As in JAX, that gives a tuple, with an entry for each of `x`.
+
+    >>> y, backward = hd.vjp(lambda x: x * x.sum(), [1.0, 2.0])
+    >>> backward([1.0, 0.0])
+    (array([4., 1.]),)
+    """
+    keyed = dict(enumerate(x))
+    call = _Call(
+        lambda xs, *more: Runs(f).f(*xs.values(), *more), keyed, args, "auto", results := _Results()
+    )
+    recorded = call.runs.compute(lambda point: Adjoint(call.runs, point), call.point)
+
+    def backward(cotangent: Num) -> tuple[Num, ...]:
+        weights = wrap(results.layout.flattened(cotangent, "the cotangent"))
+
+        def sweep(g: Function, x: Num, method: str) -> Num:
+            adjoint = recorded if x is call.point else Adjoint(g, x)
+            return adjoint.then(lambda y: np.sum(y * weights)).gradient()
+
+        return tuple(call.by_input(call.run(sweep, 0)).values())
+
+    return results.spread(call.runs.value, call.finished), backward
+
+
+class _Results:
+    """A function's results of any form, as one vector."""
+
+    layout: Layout
+
+    def __call__(self, y: Num) -> Num:
+        if y is None:
+            return y
+        self.layout = Layout(y, unwrap)
+        return wrap(self.layout.vector)
+
+    def spread(self, vector: Num, finish: Callable[[Num], Num]) -> Num:
+        return self.layout.spread(vector, finish=finish)
+
+
+class _Call:
+    """A function and an argument of any form, as a function of one vector and a point."""
+
+    def __init__(self, f: Function, x: Num, args: Any, method: str, result: Any = None) -> None:
+        if method not in ("auto", "paper", "adjoint"):
+            raise ValueError(f'method must be "auto", "paper" or "adjoint", not {method!r}')
+        self.layout, self.method = Layout(x), method
+        if not self.layout.ends[-1]:
+            raise ValueError("x must have at least one entry")
+        self.point = self.layout.vector if self.layout.is_vector else numbers(self.layout.vector)
+        self.runs = Runs(f, args, None if self.layout.is_vector else self.layout.spread, result)
+
+    def along(self, v: Num) -> Num:
+        """A direction as a vector, in one field with the point."""
+        direction = self.layout.flattened(v, "v")
+        if (exact := _exactly(self.layout.given, direction)) is not None:
+            self.point = exact
+        self.point = numbers(self.point, [direction])
+        return self.layout.flattened(v, "v", lambda leaf: numbers(leaf, [self.point]))
+
+    def run(self, compute: Function, order: int) -> Num:
+        job = lambda x: compute(self.runs, x, self.method)  # noqa: E731
+        return _computed(self.runs, job, self.point, self.layout.given, order, False)
+
+    def finished(self, result: Num) -> Num:
+        return delivered(unwrap(result), self.point)
+
+    def by_input(self, result: Num) -> Num:
+        """A result whose last axis is that of the vector, in the form of the argument."""
+        if self.layout.is_vector:
+            return self.finished(result)
+        return self.layout.spread(result, finish=self.finished)
+
+
+def _exactly(given: Callable[[], Any], other: Num) -> Num:
+    """If whole numbers were given, but meet an exact field: the point without floats."""
+    if field_of(other).rounds:
+        return None
+    exact = np.array(given(), object)
+    return together([exact[()], other])[0] if common_field(exact.ravel()) is INTEGERS else None
+
+
+def _computed(
+    runs: Runs, job: Function, x: Num, given: Callable[[], Any], order: int, by_entry: bool
+) -> Num:
+    """`job(x)`, with all that makes it loud. `order` is that of the derivative, or 0 for a product."""
+    close_calls = CLOSE_CALLS.count
+    result = runs.compute(job, x)
+    if type(result) is not float or result != result:
+        if field_of(result).symbolic and not field_of(x).symbolic:  # `f` has symbols of its own
+            if (exact := _exactly(given, result)) is not None:
+                return job(exact)
+        checks.report_nan(runs, x, result)
+    if CLOSE_CALLS.count != close_calls and order:
+        checks.report_hidden_slope(runs, x, result, order, by_entry=by_entry)
+    return result
 
 
 def _first(f: Function, x: Num, method: str) -> Num:
@@ -113,13 +245,6 @@ def _by_paper(method: str, x: Num) -> bool:
     field = field_of(x)
     cheaper = field is not STEPS and (shape_of(x)[0] <= _FEW or field.symbolic)
     return method == "paper" or method == "auto" and cheaper
-
-
-def _drive(compute: Function, f: Function, x: Num, method: str) -> Num:
-    if method not in ("auto", "paper", "adjoint"):
-        raise ValueError(f'method must be "auto", "paper" or "adjoint", not {method!r}')
-    point = vector(x)
-    return delivered(with_retries(compute, f, point, x, method), point)
 
 
 def HD_Jacobian_Call(f: Function, x: Num) -> Num:
@@ -149,12 +274,13 @@ def sensitivities(f: Function) -> Any:
     """
     import sympy
 
-    names = parameter_names(bound(f, ()))
+    names = parameter_names(Runs(f).f)
     if not names:
         raise TypeError(
             "sensitivities needs a function with named arguments, like lambda x, y: x * y"
         )
-    y = f(*(HyperDual(x, *delta_symbols(x, 4)) for x in map(sympy.Symbol, names)))
+    seeds = [HyperDual(x, *delta_symbols(x, 4)) for x in map(sympy.Symbol, names)]
+    y = with_stand_ins_if_needed(lambda g: g(*seeds), f)
     if isinstance(y, list | tuple):
         return type(y)(e if isinstance(e, Box) else HyperDual(sympy.sympify(e)) for e in y)
     return y if isinstance(y, Box) else HyperDual(sympy.sympify(y))

@@ -13,15 +13,16 @@ import numpy as np
 
 from hdsym import derivatives
 from hdsym.arrays import unwrap, wrap
-from hdsym.arrays.rebinding import rebound
-from hdsym.derivatives.inputs import bound, scalar_valued
-from hdsym.errors import ObjectArrayError, OutOfRange, warn
+from hdsym.derivatives.inputs import scalar_result
+from hdsym.derivatives.runs import Runs
+from hdsym.errors import OutOfRange, warn
 from hdsym.fields import FLOATS, INTEGERS, Condition, Formula, Num, field_of, shape_of
 from hdsym.fields.floats import HAS_WIDE_FLOATS, SCIPY_NAMES
 from hdsym.fields.source import Printer, define
 from hdsym.fields.steps import Listing
+from hdsym.numbers.number import EQUAL
 from hdsym.program.adjoint import Adjoint
-from hdsym.rules.branches import FADING
+from hdsym.rules.branches import UNDERFLOW
 
 _FLOAT = np.dtype(float)
 _BLOCK = 16_000
@@ -39,10 +40,10 @@ def caution(met, message):
 """
 
 
-def _by_message(doubts: Iterable[tuple[Any, str]]) -> list[tuple[Any, str]]:
+def _by_message(caveats: Iterable[tuple[Any, str]]) -> list[tuple[Any, str]]:
     """For each warning, the one condition under which it is given."""
     conditions: dict[str, list[Any]] = defaultdict(list)
-    for met, message in doubts:
+    for met, message in caveats:
         conditions[message] += [c.truth for c in np.ravel(met) if isinstance(c, Condition)]
     return [(reduce(or_, dict.fromkeys(met)), text) for text, met in conditions.items() if met]
 
@@ -51,18 +52,18 @@ class _Routine:
     """One generated function, printed from the same steps for Python's floats and for arrays."""
 
     def __init__(
-        self, name: str, n: int, y: Num, result: Any, doubts: list[tuple[Any, str]]
+        self, name: str, n: int, y: Num, result: Any, caveats: list[tuple[Any, str]]
     ) -> None:
         self.name, self.n, self.shape = name, n, np.shape(result)
-        self._y, self._result, self._doubts = y, result, doubts
+        self._y, self._result, self._caveats = y, result, caveats
 
     def body(self, *, one_float: bool) -> tuple[list[str], set[str]]:
         """The function's lines, and the names that they need."""
         flat = list(np.ravel(self._result)) if self.shape else []
-        printer = Printer([self._y, *flat, *(met for met, _ in self._doubts)], one_float=one_float)
+        printer = Printer([self._y, *flat, *(met for met, _ in self._caveats)], one_float=one_float)
         inputs = ", ".join(f"x{i}" for i in range(self.n)) + "," * (self.n == 1)
         lines = [f"{inputs} = {'x' if one_float else 'asarray(x, float)'}", *printer.lines]
-        for met, message in self._doubts:
+        for met, message in self._caveats:
             test = printer.text(met)
             lines.append(f"if {test}: raise Edge" if one_float else f"caution({test}, {message!r})")
         if not self.shape:
@@ -97,7 +98,7 @@ class _Routine:
         """`source`, computing in floats of this kind, and leaving its entries unassembled."""
 
         def caution(met: Any, message: str) -> None:
-            if message == FADING and HAS_WIDE_FLOATS:
+            if message == UNDERFLOW and HAS_WIDE_FLOATS:
                 if kind is float and met.any():
                     raise OutOfRange
             elif met.any():
@@ -126,9 +127,9 @@ class _Routine:
             return self._wide(x)
 
     @np.errstate(all="ignore")
-    def on_arrays(self, x: Any) -> tuple[Any, int | None]:
-        """The result for the columns of `x`, and the first column at which the value is NaN."""
-        out, outside = np.empty((*self.shape, x.shape[1])), None
+    def on_arrays(self, x: Any) -> Any:
+        """The result for each column of `x`."""
+        out = np.empty((*self.shape, x.shape[1]))
         for start in range(0, x.shape[1], _BLOCK):
             block = slice(start, start + _BLOCK)
             found = self._on_block(x[:, block])
@@ -140,12 +141,12 @@ class _Routine:
                 out[*index, block] = rows[index[0]][index[1]] if index[1:] else rows[index[0]]
             if (undefined := np.isnan(y)).any():
                 np.copyto(out[..., block], np.nan, where=undefined)
-                outside = start + int(np.argmax(undefined)) if outside is None else outside
-        return out, outside
+        return out
 
 
 def _entries(y: float, rows: Any) -> Any:
-    if y != y:
+    total = y + sum(map(sum, rows) if type(rows[0]) is list else rows)
+    if total != total:
         raise ArithmeticError
     return np.array(rows)
 
@@ -163,16 +164,12 @@ class Compiled:
         if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
             raise ValueError(f"n is the number of inputs, so it must be 1 or more, not {n!r}")
         self.n, self._shape, listing = int(n), (n,), Listing()
-        g = bound(f, ())
-        self._f = scalar_valued(g if n > 1 else lambda x: _only(g(x)), "compile")
+        self._f = Runs(f, result=lambda y: scalar_result("compile", y if n > 1 else _only(y)))
         inputs = np.array([listing.input(f"x{i}") for i in range(n)])
-        try:
-            self._adjoint = Adjoint(self._f, inputs)
-        except ObjectArrayError:
-            self._adjoint = Adjoint(rebound(self._f), inputs)
+        self._adjoint: Adjoint = self._f.compute(lambda x: Adjoint(self._f, x), inputs)
         tape, nodes = self._adjoint.tape, self._adjoint.nodes
-        self._doubts = _by_message(tape.doubts(nodes))
-        self._all_doubts = self._doubts + _by_message(tape.hessian_doubts(nodes))
+        self._caveats = _by_message([*tape.caveats(nodes), *((tie, EQUAL) for tie in tape.ties)])
+        self._all_caveats = self._caveats + _by_message(tape.hessian_caveats(nodes))
 
     @cached_property
     def _value(self) -> _Routine:
@@ -181,13 +178,13 @@ class Compiled:
     @cached_property
     def _gradient(self) -> _Routine:
         return _Routine(
-            "gradient", self.n, self._adjoint.value, self._adjoint.gradient(), self._doubts
+            "gradient", self.n, self._adjoint.value, self._adjoint.gradient(), self._caveats
         )
 
     @cached_property
     def _hessian(self) -> _Routine:
         return _Routine(
-            "hessian", self.n, self._adjoint.value, self._adjoint.hessian(), self._all_doubts
+            "hessian", self.n, self._adjoint.value, self._adjoint.hessian(), self._all_caveats
         )
 
     def value(self, x: Any) -> Any:
@@ -224,31 +221,36 @@ class Compiled:
         ):
             return self._uncompiled(routine, data)
         columns = np.asarray(data, float).reshape(self.n, -1)
-        result, outside = routine.on_arrays(columns)
-        if outside is not None:
-            derivatives.gradient(
-                self._f, columns[:, outside]
-            )  # raises the error that names the function
+        result = routine.on_arrays(columns)
+        for k in np.flatnonzero(np.isnan(result).reshape(-1, columns.shape[1]).any(0)):
+            # The drivers find the limit, or else say what is wrong.
+            result[..., k] = self._uncompiled(routine, columns[:, k])
+            if np.isnan(result[..., k]).any():
+                if not routine.shape:
+                    warn(
+                        "the value is NaN at this point; .gradient names the step that makes it so"
+                    )
+                break
         return result if shape[1:] else result[..., 0][()]
 
     def _uncompiled(self, routine: _Routine, x: Num) -> Num:
         """The generated code is for real floats. Other numbers go the usual way."""
         if shape_of(x)[1:]:
             return np.stack([self._uncompiled(routine, unwrap(column)) for column in wrap(x).T], -1)
-        return (
-            getattr(derivatives, routine.name)(self._f, wrap(x))
-            if routine.shape
-            else self._f(wrap(x))
-        )
+        f = self._f.f if self.n > 1 else lambda v: _only(self._f.f(v))
+        if routine.shape:
+            return getattr(derivatives, routine.name)(f, wrap(x))
+        runs = Runs(f)
+        return unwrap(runs.compute(lambda point: runs(wrap(point)), x))
 
     @cached_property
     def source(self) -> str:
         """A module with `value`, `gradient` and `hessian`, which needs only NumPy and SciPy."""
         routines = self._value, self._gradient, self._hessian
         names = {"array", "nan", "where"}.union(*(r.body(one_float=False)[1] for r in routines))
-        header = "from warnings import warn\n\n" * bool(self._all_doubts) + _imports(names)
+        header = "from warnings import warn\n\n" * bool(self._all_caveats) + _imports(names)
         return "\n\n".join(
-            [header, *(r.source for r in routines), _ENTRIES, *[_CAUTION] * bool(self._all_doubts)]
+            [header, *(r.source for r in routines), _ENTRIES, *[_CAUTION] * bool(self._all_caveats)]
         )
 
     def __repr__(self) -> str:

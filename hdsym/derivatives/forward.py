@@ -10,7 +10,7 @@ from hdsym.arrays import unwrap, wrap
 from hdsym.arrays.primitives import broadcast, take
 from hdsym.arrays.storage import unpack
 from hdsym.derivatives.inputs import Function, one_like
-from hdsym.errors import DomainError, warn
+from hdsym.errors import DomainError, UnsupportedError, warn
 from hdsym.fields import ZERO, Box, Num, dense, elementwise, holds_anywhere, is_undefined, shape_of
 from hdsym.numbers import Dual, HyperDual
 from hdsym.numbers.scope import Scope, settle_range
@@ -18,14 +18,18 @@ from hdsym.program.adjoint import Adjoint, exact_zeros, nan_where_undefined
 from hdsym.program.tape import Tape, result_of
 
 
+class _NotPointwise(ValueError):
+    """The function mixes the points of an array."""
+
+
 def derivative(f: Function, x: Num, order: int) -> Num:
     """The derivative at a point, or at each point of an array."""
     try:
         y = _derivative(f, x, order)
-    except ValueError as error:
-        if not shape_of(x) or "truth value of an array" not in str(error):
+    except (TypeError, ValueError) as error:
+        if not shape_of(x) or isinstance(error, UnsupportedError | DomainError | _NotPointwise):
             raise
-        # `f` branches on its argument, so the points must go through one by one.
+        # `f` takes no array, as when it branches, so the points must go through one by one.
         return unwrap(elementwise(lambda t: derivative(f, t, order), [unpack(x)]))
     if type(y) is type(x) is float and y == y:
         return y
@@ -39,18 +43,18 @@ def _derivative(f: Function, x: Num, order: int) -> Num:
         return unwrap(f(wrap(x) if isinstance(x, Box) else x))
     inner: Function = f if order <= 2 else lambda t: _derivative(f, unwrap(t), order - 2)
     one = 1.0 if type(x) is float else broadcast(one_like(x), shape_of(x))
-    with Scope() as scope:
+    with Scope(x) as scope:
         if order == 1:
             seed = Dual._make((x, one), scope.tag)
         else:
             seed = HyperDual._make((x, one, one, ZERO), scope.tag)
         y = result_of(inner(seed if type(x) is float else wrap(seed)), scope)
-    if scope.faults or scope.doubts:
+    if scope.faults or scope.caveats:
         _report(scope, x, y, lambda: Tape(inner, x))
     if type(y) is not type(seed) or y.tag != scope.tag:
         return nan_where_undefined(y, broadcast(0 * one_like(x), shape_of(y)))
     if type(x) is not float and shape_of(x) and shape_of(y)[-len(shape_of(x)) :] != shape_of(x):
-        raise ValueError(
+        raise _NotPointwise(
             f"f turned {shape_of(x)} points into shape {shape_of(y)}, but derivative needs one "
             "result for each point. For a function of a vector, use hd.gradient or hd.jacobian"
         )
@@ -86,6 +90,23 @@ def _mend(y: Num, exact: Callable[[int], Num]) -> Num:
     return unwrap(elements)
 
 
+def directional(f: Function, x: Num, direction: Num) -> Num:
+    """The derivative of t ↦ f(x + t·direction) at 0."""
+    with Scope(x) as scope:
+        y = result_of(f(wrap(Dual._make((x, direction), scope.tag))), scope)
+    if scope.faults or scope.caveats:
+        _report(scope, x, y, lambda: Tape(f, x))
+    mine = type(y) is Dual and y.tag == scope.tag
+    result = nan_where_undefined(
+        y, broadcast(dense(y._parts[1] if mine else 0) * one_like(x), shape_of(y))
+    )
+    if not holds_anywhere(is_undefined(result)):
+        return result
+    along = Adjoint(lambda t: f(wrap(x) + t[0] * wrap(direction)), broadcast(0 * one_like(x), (1,)))
+    exact = along.jacobian(by_rows=False)
+    return _mend(result, lambda k: take(exact, k))
+
+
 def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Num = None) -> Num:
     """Call `f` with ⟨x, eⱼ, eₖ, 0⟩ and read δy₁ or δδy; a `direction` takes the place of eₖ."""
     values = unpack(x).tolist() if isinstance(x, Box) else x.tolist()
@@ -95,9 +116,10 @@ def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Nu
     seeds = list(zip(np.eye(n) if type(one) is float else np.array(rows), rows, strict=True))
     along = None if direction is None else (direction, exact_zeros(direction))
     found: dict[tuple[int, int], Num] = {}
-    with Scope() as scope:
+    with Scope(x) as scope:
         for j in range(n):
             for k in range(j + 1) if square else [j]:
+                scope.renew()
                 (dx1, dx1s), (dx2, dx2s) = seeds[j], along or seeds[k]
                 scalars = {
                     i: HyperDual._make((values[i], dx1s[i], dx2s[i], ZERO), scope.tag)
@@ -108,11 +130,12 @@ def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Nu
                 )
                 mine = type(y) is HyperDual and y.tag == scope.tag
                 found[j, k] = found[k, j] = dense(y._parts[3 if second else 1]) if mine else 0
-    if scope.faults or scope.doubts:
+    if scope.faults or scope.caveats:
         _report(scope, x, y, None if method == "paper" else lambda: Tape(f, x))
     entries = [found[j, k] for j in range(n) for k in (range(n) if square else [j])]
     if shape_of(y):
         result = np.stack([unpack(broadcast(entry, shape_of(y))) for entry in entries], -1)
+        result = result.reshape(*shape_of(y), n, n) if square else result
     else:
         result = np.array(entries).reshape((n, n) if square else n)
     result = nan_where_undefined(y, unwrap(result))
@@ -128,11 +151,11 @@ def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Nu
 
 def _report(scope: Scope, x: Num, y: Num, record: Callable[[], Tape] | None) -> None:
     """Be loud about the trouble that reached the result. A recording tells which kinks did."""
-    doubts = settle_range(set(scope.doubts), x)
+    caveats = settle_range(set(scope.caveats), x)
     if scope.faults and holds_anywhere(is_undefined(y)):
         raise DomainError(scope.faults[0])
-    if doubts and record:
+    if caveats and record:
         tape = record()
         tape.report(tape.live())
-    for message in () if record else doubts:
+    for message in () if record else caveats:
         warn(message)

@@ -25,27 +25,13 @@ from hdsym.numbers import HyperDual
 Function = Callable[..., Num]
 
 
-def bound(f: Function, args: Any) -> Function:
-    """`f` with its extra arguments filled in, as SciPy does with `args`."""
-    if not callable(f):
-        raise TypeError(f"f must be a function, such as lambda x: x**2, but is {f!r}")
-    extra = args if isinstance(args, tuple) else (args,)
-    return (lambda x: f(x, *extra)) if extra else f
-
-
-def scalar_valued(f: Function, name: str) -> Function:
-    """`f`, but with an error if it returns an array."""
-
-    def checked(x: Num) -> Num:
-        y = f(x)
-        if type(y) is not HyperDual and shape_of(unwrap(y)):
-            raise ValueError(
-                f"{name} needs a function with a scalar result, but f returned shape "
-                f"{shape_of(unwrap(y))}. Sum it, pick one entry, or use hd.jacobian"
-            )
-        return y
-
-    return checked
+def scalar_result(name: str, y: Num) -> Num:
+    if type(y) is not HyperDual and shape_of(unwrap(y)):
+        raise ValueError(
+            f"{name} needs a function with a scalar result, but f returned shape "
+            f"{shape_of(unwrap(y))}. Sum it, pick one entry, or use hd.jacobian"
+        )
+    return y
 
 
 def one_like(x: Num) -> Num:
@@ -72,21 +58,6 @@ def numbers(x: Num, like: Sequence[Num] = ()) -> Num:
     return plain(values.astype(complex if values.dtype.kind == "c" else float))
 
 
-def vector(x: Num, name: str = "x", like: Num = None) -> Num:
-    """`numbers(x)`, which must be a vector."""
-    others = [] if like is None else [vector(like)]
-    point = numbers(x, [o for o in others if field_of(o) is not FLOATS])
-    shape = shape_of(point)
-    if len(shape) != 1 or not shape[0]:
-        hint = (
-            "Flatten it, and reshape inside f" if shape[1:] else "Write [x], or use hd.derivative"
-        )
-        raise ValueError(
-            f"{name} must be a vector with at least one entry, but has shape {shape}. {hint}"
-        )
-    return point
-
-
 def delivered(result: Num, x: Num, *, as_matrix: bool = True) -> Num:
     """The result in the caller's kind of container and number."""
     if isinstance(result, Box):
@@ -95,7 +66,7 @@ def delivered(result: Num, x: Num, *, as_matrix: bool = True) -> Num:
     if field_of(values) is FLOATS and field_of(result) in (FLOATS, INTEGERS):
         return plain(np.array(result, np.result_type(result, values)))
     result = together([result, values])[0]
-    if as_matrix and field_of(values).name == "SymPy" and len(shape_of(result)) <= 2:
+    if as_matrix and field_of(values).name == "SymPy" and len(shape_of(result)) in (1, 2):
         import sympy
 
         return sympy.Matrix(result.tolist())

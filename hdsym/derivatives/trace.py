@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +19,8 @@ from hdsym.arrays import Array, unwrap, wrap
 from hdsym.arrays.primitives import join, matmul
 from hdsym.arrays.storage import unpack
 from hdsym.derivatives.graph import Row, draw
-from hdsym.derivatives.inputs import bound, delta_symbols, numbers
+from hdsym.derivatives.inputs import delta_symbols, numbers
+from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
 from hdsym.display import Table, as_text
 from hdsym.fields import ZERO, Num, dense, shape_of, together
 from hdsym.numbers import Dual
@@ -133,7 +135,7 @@ def trace(f: Callable[..., Num], *x: Num, symbols: bool = False) -> Trace:
     u     sqrt(x)    2      0.25
     v1    x + u      6      1.25
     """
-    labels = parameter_names(bound(f, ())) or []
+    labels = parameter_names(Runs(f).f) or []
     if not x or len(labels) > len(x):
         raise TypeError(
             f"trace needs a value for each argument of f, as in trace(f, 2.0, 5.0); it got {len(x)}"
@@ -152,17 +154,17 @@ def trace(f: Callable[..., Num], *x: Num, symbols: bool = False) -> Trace:
         )
     bundles: list[Node] = []
 
-    def call(*nodes: Node) -> Num:
+    def call(g: Callable[..., Num], *nodes: Node) -> Num:
         rest, args = list(nodes), []
         for item in data:
             mine = [rest.pop(0) for _ in range(unpack(item).size)]
             bundles.extend([join(mine)] if shape_of(item) else [])
             args.append(wrap(bundles[-1], dict(enumerate(mine))) if shape_of(item) else mine[0])
-        return f(*args)
+        return g(*args)
 
     found: dict[int, tuple[Node, str]] = {}
     with _watching_names(found):
-        tape = Tape(call, *inputs)
+        tape = with_stand_ins_if_needed(lambda g: Tape(functools.partial(call, g), *inputs), f)
     tape.report(tape.live(), may_widen=False)
     used = {id(a) for node in tape.nodes for a in node._args} | {id(tape.output)}
     nodes = [node for node in tape.nodes if id(node) in used or not any(node is b for b in bundles)]

@@ -177,6 +177,20 @@ class Condition:
     def __invert__(self) -> Condition:
         return type(self)(self.field, ~self.truth)
 
+    def __xor__(self, other: Any) -> Any:
+        if isinstance(other, Condition):
+            return self & ~other | ~self & other
+        return ~self if other else self
+
+    __rxor__ = __ne__ = __xor__
+
+    def __eq__(self, other: object) -> Any:
+        if not isinstance(other, Condition) and other not in (0, 1):
+            return NotImplemented
+        return ~(self ^ other)
+
+    __hash__ = None  # type: ignore[assignment]
+
     def indicator(self) -> Num:
         """1 where the condition holds, else 0."""
         return self.field.select(self.truth, 1, 0)

@@ -123,9 +123,10 @@ class Floats(Field):
 
     def convert_all(self, args: Sequence[Num]) -> list[Num]:
         numbers = [_as_float(a) for a in args]
-        if any(a.dtype.kind == "c" for a in numbers):
-            return [a if a.dtype.kind == "c" else a.astype(complex) for a in numbers]
-        return numbers
+        if all(a.dtype == numbers[0].dtype for a in numbers[1:]):
+            return numbers
+        kind = np.result_type(*numbers)  # or a formula might compute with a float32 alone
+        return [a.astype(kind, copy=False) for a in numbers]
 
     def evaluate(self, name: str, formula: Formula, args: Sequence[Num]) -> Num:
         with np.errstate(all="ignore"):

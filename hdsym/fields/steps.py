@@ -100,6 +100,8 @@ def _multiply(a: Any, b: Any) -> Any:
 
 
 def _subtract(a: Any, b: Any) -> Any:
+    if _equals(a, 0):  # which is not -b: the sign of a zero decides atan2 and 1/x
+        return _made("-", a, b)
     return a + -b if isinstance(b, Step) or b <= 0 else _made("-", a, b)
 
 

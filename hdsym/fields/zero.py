@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ class Perturbation:
         raise NotImplementedError
 
     def __add__(self, other: Any) -> Any:
+        raise NotImplementedError
+
+    def mapped(self, function: Callable[[Any], Any]) -> Any:
+        """With a linear function applied to each number that it holds."""
         raise NotImplementedError
 
     def __rmul__(self, factor: Any) -> Any:
@@ -45,6 +50,9 @@ class Zero(Perturbation):
 
     def __add__(self, other: Any) -> Any:
         return other
+
+    def mapped(self, function: Callable[[Any], Any]) -> Zero:
+        return self
 
     def __sub__(self, other: Any) -> Any:
         return self if other is self else -other

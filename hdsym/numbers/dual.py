@@ -32,7 +32,7 @@ class Dual(Perturbed[T]):
         """δy = ∇g(x)ᵀ δx"""
         dy: Num = ZERO
         for i, (_, dx) in perturbed.items():
-            dy = dy + dx * rule._slope(i, x)
+            dy = dy + dx * rule.slope(i, x)
         return y, dy
 
     @staticmethod

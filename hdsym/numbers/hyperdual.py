@@ -38,13 +38,13 @@ class HyperDual(Perturbed[T]):
         dy2: Num = ZERO
         ddy: Num = ZERO
         for i, (_, dx1, dx2, ddx) in perturbed.items():
-            slope = rule._slope(i, x)
+            slope = rule.slope(i, x)
             dy1 = dy1 + dx1 * slope
             dy2 = dy2 + dx2 * slope
             ddy = ddy + ddx * slope
             for j, (_, _, other_dx2, _) in perturbed.items():
                 if dx1 is not ZERO and other_dx2 is not ZERO:
-                    ddy = ddy + dx1 * rule._curvature(i, j, x) * other_dx2
+                    ddy = ddy + dx1 * rule.curvature(i, j, x) * other_dx2
         return y, dy1, dy2, ddy
 
     @staticmethod

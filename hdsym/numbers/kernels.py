@@ -24,11 +24,11 @@ CONSTANTS = (float, int, np.float64)
 def kernel(kind: Any, rule: Rule, types: Sequence[type]) -> Formula | None:
     """The rule, for numbers of class `kind` and constants, in the order of `types`."""
     # A kernel cannot make an exact zero by a test, as the loser of `maximum` needs.
-    selects = rule._doubt is not None and rule._elementary
+    selects = rule.caveat is not None and rule.is_elementary
     if (
         selects
-        or kind.order > rule._order
-        or None in (rule._gradient or ())
+        or kind.order > rule.order
+        or None in (rule.slopes or ())
         or set(types) - {kind, *CONSTANTS}
     ):
         return None
@@ -59,10 +59,10 @@ def _build(kind: Any, rule: Rule, arguments: Sequence[Any]) -> Formula:
     if len(perturbed) == 2:
         body.append("if a0.tag != a1.tag: raise Edge")
     parts = kind._chain(rule, x, rule(*x), perturbed)
-    doubts = [met.truth for met in [rule._doubtful(x)] if isinstance(met, Condition)]
-    printer = Printer([*parts, *doubts], one_float=True)
+    caveats = [met.truth for met in [rule.meets_caveat(x)] if isinstance(met, Condition)]
+    printer = Printer([*parts, *caveats], one_float=True)
     texts = ", ".join("ZERO" if p is ZERO else printer.text(p) for p in parts)
-    body += [*printer.lines, *(f"if {printer.text(d)}: raise Edge" for d in doubts)]
+    body += [*printer.lines, *(f"if {printer.text(d)}: raise Edge" for d in caveats)]
     body += ["y = new(kind)", f"y._parts = ({texts})", f"y.tag = a{min(perturbed)}.tag", "return y"]
     parameters = [f"a{i}" for i in range(len(arguments))]
-    return define(parameters, body, rule._in_general, new=object.__new__, kind=kind, ZERO=ZERO)
+    return define(parameters, body, rule.in_general, new=object.__new__, kind=kind, ZERO=ZERO)

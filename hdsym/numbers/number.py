@@ -9,10 +9,21 @@ from typing import Any, ClassVar, NoReturn, Protocol
 
 import numpy as np
 
-from hdsym.errors import UnsupportedError, warn
-from hdsym.fields import Box, Num, Perturbation, compare, holds_anywhere, shape_of
+from hdsym.errors import NeedsFloats, UnsupportedError, warn
+from hdsym.fields import (
+    Box,
+    Num,
+    Perturbation,
+    compare,
+    field_of,
+    holds_anywhere,
+    shape_of,
+    value_of,
+)
+from hdsym.numbers.scope import has_real_inputs, note_comparison
 from hdsym.rules import Rule
-from hdsym.rules.arithmetic import add, divide, multiply, negative, power, subtract
+from hdsym.rules.arithmetic import add, divide, hypot, multiply, negative, power, subtract
+from hdsym.rules.linear import RealPart
 from hdsym.rules.piecewise import absolute, ceil, floor, floor_divide, mod, real, rint
 
 
@@ -23,11 +34,13 @@ class Arrays(Protocol):
     """
 
     def apply_rule(self, rule: Rule, args: tuple[Num, ...]) -> Num: ...
+    def wrap(self, data: Num) -> Num: ...
+    def unwrap(self, x: Num) -> Num: ...
     def by_hand(self, kind: Any, parts: tuple[Num, ...]) -> Num: ...
 
 
 def _operator(rule: Rule) -> Callable[[Number, Num], Num]:
-    routes = rule._routes
+    routes = rule.routes
 
     def method(self: Number, other: Num) -> Num:
         if isinstance(other, Perturbation):
@@ -38,16 +51,25 @@ def _operator(rule: Rule) -> Callable[[Number, Num], Num]:
 
 
 def _reflected(rule: Rule) -> Callable[[Number, Num], Num]:
-    routes = rule._routes
+    routes = rule.routes
     return lambda self, other: routes[type(other), type(self)](other, self)
 
 
+def ordered(relation: str, a: Num, b: Num) -> Any:
+    """`a < b` for "lt" and so on, where the user's code asks."""
+    truth = compare(relation, a, b)
+    note_comparison(a, b)
+    return truth
+
+
 def _comparison(relation: str) -> Callable[[Number, Num], Any]:
-    return lambda self, other: compare(relation, self, _listed(other))
+    return lambda self, other: ordered(relation, self, self._arrays.unwrap(other))
 
 
-def _listed(x: Num) -> Num:
-    return np.asarray(x) if isinstance(x, list | tuple) else x
+EQUAL = (
+    "== is true of a perturbed number here, but not beside this point; "
+    "a branch that is taken only here has the wrong derivative"
+)
 
 
 class Number(Box):
@@ -55,6 +77,7 @@ class Number(Box):
 
     __slots__ = ()
     _arrays: ClassVar[Arrays]
+    __pandas_priority__ = 5000  # so that a column leaves its operators to ours
 
     __add__, __radd__ = _operator(add), _reflected(add)
     __sub__, __rsub__ = _operator(subtract), _reflected(subtract)
@@ -91,7 +114,7 @@ class Number(Box):
         return multiply(self, 1)
 
     def __abs__(self) -> Num:
-        return absolute(self)
+        return hypot(self.real, self.imag) if self._has_parts else absolute(self)
 
     def __floor__(self) -> Num:
         return floor(self)
@@ -109,14 +132,13 @@ class Number(Box):
     def __eq__(self, other: object) -> Any:
         """Compares values, and warns if they are equal: the perturbation would break the tie."""
         try:
-            equal = compare("eq", self, _listed(other))
+            equal = compare("eq", self, self._arrays.unwrap(other))
+        except UnsupportedError:
+            raise
         except TypeError:
             return NotImplemented
-        if other is not self and holds_anywhere(equal):
-            warn(
-                "== is true of a perturbed number here, but not beside this point; "
-                "a branch that is taken only here has the wrong derivative"
-            )
+        if other is not self:
+            self._note_tie(equal)
         return equal
 
     def __ne__(self, other: object) -> Any:
@@ -131,7 +153,7 @@ class Number(Box):
     __hash__ = None  # type: ignore[assignment]  # a cache keyed by value would drop perturbations
 
     def __float__(self) -> NoReturn:
-        raise UnsupportedError(
+        raise NeedsFloats(
             "converting to a plain number would drop the derivative. Use np.exp or hd.exp in "
             "place of math.exp, np.zeros_like(x) in place of a float array, and no float()"
         )
@@ -159,12 +181,30 @@ class Number(Box):
         return int(np.prod(self.shape))
 
     @property
+    def _has_parts(self) -> bool:
+        """Whether this is complex, and a function of real inputs. Else `real` refuses what is complex."""
+        values = value_of(self)
+        is_complex = (
+            type(values) is not float and field_of(values).rounds and np.iscomplexobj(values)
+        )
+        return bool(is_complex) and has_real_inputs(self)
+
+    @property
     def real(self) -> Num:
-        return real(self)
+        if not self._has_parts:
+            return real(self)
+        return self._arrays.wrap(RealPart(self.shape)(self._arrays.unwrap(self)))
 
     @property
     def imag(self) -> Num:
-        return 0 * self.real
+        return (-1j * self).real if self._has_parts else 0 * self.real + 0
+
+    def conjugate(self) -> Num:
+        return self.real - 1j * self.imag if self._has_parts else real(self)
+
+    def _note_tie(self, equal: Any) -> None:
+        if holds_anywhere(equal):
+            warn(EQUAL)
 
     def __copy__(self) -> Num:
         return self
@@ -174,7 +214,13 @@ class Number(Box):
 
     def _meets_an_array(self, args: tuple[Num, ...]) -> bool:
         """Whether this is a scalar that has to be broadcast first."""
-        return not shape_of(self) and any(isinstance(a, list | tuple) or shape_of(a) for a in args)
+        return not shape_of(self) and any(
+            not isinstance(a, Box | np.generic)
+            and hasattr(a, "__array__")
+            or isinstance(a, list | tuple)
+            or shape_of(a)
+            for a in args
+        )
 
     def _owns(self, x: Num) -> bool:
         return isinstance(x, Box) and x.tag == self.tag

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -15,24 +15,30 @@ from hdsym.fields import (
     Box,
     Formula,
     Num,
+    Perturbation,
     common_field,
     compare,
     dense,
     field_of,
     holds_anywhere,
+    is_undefined,
     plain,
     together,
     value_of,
 )
 from hdsym.numbers.kernels import kernel
 from hdsym.numbers.number import Number
-from hdsym.numbers.scope import domain_fault, report_doubt, scope_of, tag_by_hand
+from hdsym.numbers.scope import domain_fault, report_caveat, scope_of, tag_by_hand
 from hdsym.rules import Rule
-from hdsym.rules.branches import FADING, is_huge
+from hdsym.rules.branches import UNDERFLOW, is_huge
 from hdsym.rules.linear import Linear, select
 
 T = TypeVar("T")
 Parts = tuple[Num, ...]
+
+
+def _has_nan(parts: Iterable[Num]) -> bool:
+    return any(not isinstance(d, Perturbation) and holds_anywhere(is_undefined(d)) for d in parts)
 
 
 class Perturbed(Number, Generic[T]):
@@ -103,11 +109,15 @@ class Perturbed(Number, Generic[T]):
                 rest = [d * select(outside, y, 1) for d in rest]
                 scope = scope_of(self.tag)
                 (scope.faults.append if scope else warn)(fault)
-        if perturbed and rule._doubt and holds_anywhere(rule._doubtful(x)):
+            elif not scope_of(self.tag) and not holds_anywhere(is_undefined(y)):
+                given = (d for p in perturbed.values() for d in p[1:])
+                if _has_nan(rest) and not _has_nan(given):
+                    warn(f"{rule.name} makes a perturbation NaN here. A driver may find its limit")
+        if perturbed and rule.caveat and holds_anywhere(rule.meets_caveat(x)):
             # By hand there is no second run, and an underflow matters only beside a huge factor.
             factors = (is_huge(value_of(dense(d)), 1e20) for p in perturbed.values() for d in p[1:])
-            if rule._caution != FADING or scope_of(self.tag) or any(map(holds_anywhere, factors)):
-                report_doubt(self.tag, rule._caution)
+            if rule.warning != UNDERFLOW or scope_of(self.tag) or any(map(holds_anywhere, factors)):
+                report_caveat(self.tag, rule.warning)
         return self._make(tuple(map(plain, (y, *rest))), self.tag)
 
     def _apply_linear(self, op: Linear, args: tuple[Num, ...]) -> Num:

@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 import itertools
+import math
+import threading
 from collections.abc import Sequence
 from contextvars import ContextVar
-from types import TracebackType
 from typing import Any
 
 import numpy as np
 
-from hdsym.errors import ObjectArrayError, OutOfRange, UnsupportedError, warn
-from hdsym.fields import Box, Num, as_objects, holds_anywhere, is_undefined, value_of
+from hdsym.errors import OutOfRange, warn
+from hdsym.fields import (
+    Box,
+    Num,
+    as_objects,
+    common_field,
+    field_of,
+    holds_anywhere,
+    is_undefined,
+    value_of,
+)
 from hdsym.fields.base import show_point
 from hdsym.fields.floats import HAS_WIDE_FLOATS
 from hdsym.rules import Rule
-from hdsym.rules.branches import FADING
+from hdsym.rules.branches import UNDERFLOW
 
 # The gaps leave room for the numbers that users nest by hand.
-_TAGS = itertools.count(1024, 1024)
+_GAP, _NEAR = 1024, 0.01
+_TAGS = itertools.count(_GAP, _GAP)
+_RUNNING: set[int] = set()
 _CURRENT: ContextVar[Scope | None] = ContextVar("scope", default=None)
 
 
@@ -28,35 +40,65 @@ class Scope:
     Whether a NaN or a kink matters is known only at the end: `where` may discard it.
     """
 
-    __slots__ = ("_outer", "_token", "doubts", "faults", "tag")
+    __slots__ = ("_outer", "_token", "caveats", "faults", "point", "tag")
 
-    def __init__(self) -> None:
-        self.tag = next(_TAGS)
+    def __init__(self, point: Num = None) -> None:
+        self.tag, self.point = next(_TAGS), point
         self.faults: list[str] = []
-        self.doubts: list[str] = []
+        self.caveats: list[str] = []
 
     def __enter__(self) -> Scope:
         self._outer = _CURRENT.get()
         self._token = _CURRENT.set(self)
+        _RUNNING.add(self.tag)
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, *error: object) -> None:
+        _RUNNING.discard(self.tag)
         _CURRENT.reset(self._token)
-        if error and isinstance(error, TypeError | ValueError) and _is_about_object_arrays(error):
-            raise ObjectArrayError(
-                f"{error}\nNumPy hands no derivative to a function that gets the object array "
-                "which np.array([...]) or np.asarray(x) returns. Build that array with "
-                "hd.array([...]) or np.stack([...]), or leave out np.asarray. For SciPy's "
-                "logsumexp and polygamma, which make such an array themselves, use hd.logsumexp "
-                "and hd.polygamma"
-            ) from error
+
+    def renew(self) -> None:
+        """Take a new tag for another call, so that the last one's numbers cannot pass for its own."""
+        _RUNNING.discard(self.tag)
+        self.tag = next(_TAGS)
+        _RUNNING.add(self.tag)
 
 
-def _is_about_object_arrays(error: BaseException) -> bool:
-    signs = ("dtype('O')", "not supported for the input types", "loop of ufunc", "object arrays")
-    return not isinstance(error, UnsupportedError) and any(s in str(error) for s in signs)
+def has_outlived_its_call(x: Num) -> bool:
+    while isinstance(x, Box):
+        if not x.tag % _GAP and x.tag and x.tag not in _RUNNING:
+            return True
+        x = x._value
+    return False
+
+
+def has_real_inputs(x: Num) -> bool:
+    """Whether all the derivatives that a number carries are by real variables, as far as is known."""
+    while isinstance(x, Box):
+        if x.tag != math.inf:
+            if (scope := scope_of(x.tag)) is None or scope.point is None:
+                return False
+            if np.iscomplexobj(value_of(scope.point)):
+                return False
+        x = x._value
+    return True
+
+
+class _CloseCalls(threading.local):
+    count = 0
+
+
+CLOSE_CALLS = _CloseCalls()
+"""How often `<` or the like has met a number with derivatives that is near the other side."""
+
+
+def note_comparison(a: Num, b: Num) -> None:
+    a, b = value_of(a), value_of(b)
+    if isinstance(a, float | int) and isinstance(b, float | int):
+        CLOSE_CALLS.count += abs(a - b) <= _NEAR * max(1, abs(a))
+    elif field_of(a).rounds and field_of(b).rounds and not common_field((a, b)).symbolic:
+        with np.errstate(all="ignore"):
+            CLOSE_CALLS.count += bool(np.any(abs(a - b) <= _NEAR * np.maximum(1, abs(a))))
 
 
 def scope_of(tag: float) -> Scope | None:
@@ -73,23 +115,25 @@ def tag_by_hand(parts: Sequence[Num]) -> float:
     return 1 + max([scope.tag if scope else 0, *(p.tag for p in parts if isinstance(p, Box))])
 
 
-def report_doubt(tag: float, message: str) -> None:
+def report_caveat(tag: float, message: str) -> None:
     """Note that a derivative rests on a convention."""
     if scope := scope_of(tag):
-        scope.doubts.append(message)
+        scope.caveats.append(message)
     else:
         warn(message)
 
 
-def settle_range(doubts: set[str], x: Num) -> set[str]:
-    """Ask for wider floats if a slope may have underflowed. Returns the doubts left to warn of."""
-    if FADING not in doubts:
-        return doubts
+def settle_range(caveats: set[str], x: Num) -> set[str]:
+    """Ask for wider floats if a slope may have underflowed. Returns the caveats left to warn of."""
+    if UNDERFLOW not in caveats:
+        return caveats
     if isinstance(x, Box) or np.asarray(x).dtype not in (float, complex):
-        return doubts - {FADING}  # an outer differentiation sees to it, or they are wide already
+        return caveats - {
+            UNDERFLOW
+        }  # an outer differentiation sees to it, or they are wide already
     if HAS_WIDE_FLOATS:
         raise OutOfRange
-    return doubts
+    return caveats
 
 
 def domain_fault(rule: Rule, args: Sequence[Num], y: Num) -> tuple[Any, str]:
@@ -103,5 +147,5 @@ def domain_fault(rule: Rule, args: Sequence[Num], y: Num) -> tuple[Any, str]:
         return False, ""
     first = np.unravel_index(np.argmax(outside), np.shape(outside))
     point = [np.broadcast_to(as_objects(value_of(a)), np.shape(outside))[first] for a in args]
-    needs = f": it needs {rule._defined}" if rule._defined else ""
+    needs = f": it needs {rule.defined}" if rule.defined else ""
     return outside, f"{show_point(point)} is outside the domain of {rule.name}{needs}"

@@ -6,6 +6,7 @@ NaN turns up, the tape is replayed scalar by scalar, where "does not depend on" 
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -29,12 +30,16 @@ from hdsym.fields import (
     holds_anywhere,
     is_undefined,
     shape_of,
+    value_of,
 )
 from hdsym.numbers import Dual
-from hdsym.numbers.scope import Scope
-from hdsym.program.tape import Tape
+from hdsym.numbers.scope import Scope, settle_range
+from hdsym.program.limits import has_overflowed, without_removable_poles
+from hdsym.program.tape import Tape, is_same
 from hdsym.rules import Rule
-from hdsym.rules.linear import Bundle, Linear
+from hdsym.rules.arithmetic import subtract
+from hdsym.rules.branches import UNDERFLOW
+from hdsym.rules.linear import Bundle, Linear, RealPart
 
 # Directions go through in bundles: small enough for the cache, and for memory on a long tape.
 _FLOATS_PER_ARRAY, _FLOATS_PER_TAPE = 2**16, 2**23
@@ -61,17 +66,31 @@ class Sparse(Perturbation):
             total[k] = total[k] + entry if k in total else entry
         return Sparse(total)
 
+    def mapped(self, function: Callable[[Num], Num]) -> Sparse:
+        return Sparse({k: function(entry) for k, entry in self.entries.items()})
+
 
 class Adjoint:
     """The derivatives of `f` at the vector `x`, from one recorded call."""
 
     def __init__(self, f: Callable[[Num], Num], x: Num) -> None:
-        self.tape, self.x, self.n = Tape(f, x), x, shape_of(x)[0]
-        self.nodes, self.y = self.tape.live(), self.tape.output
+        self.x, self.n = x, shape_of(x)[0]
+        self._use(Tape(f, x))
         self.tape.report(self.nodes)
+
+    def _use(self, tape: Tape) -> None:
+        self.tape, self.nodes, self.y = tape, tape.live(), tape.output
         self.shape = shape_of(self.y)
-        self._floats = field_of(x) is FLOATS and field_of(self.y) is FLOATS
-        self._nested = isinstance(x, Box) or isinstance(self.value, Box)
+        self._floats = field_of(self.x) is FLOATS and field_of(self.y) is FLOATS
+        self._nested = isinstance(self.x, Box) or isinstance(self.value, Box)
+        self._has_parts = any(type(node._op) is RealPart for node in self.nodes)
+
+    def then(self, function: Callable[[Num], Num]) -> Adjoint:
+        """The derivatives of a function of the result, without another call of `f`."""
+        longer, tape = copy.copy(self), copy.copy(self.tape)
+        tape.output = unwrap(function(wrap(self.y)))
+        longer._use(tape)
+        return longer
 
     @property
     def value(self) -> Num:
@@ -80,6 +99,17 @@ class Adjoint:
 
     def sweep(self, values: Sequence[Num] | None, seed: Num, *, scalars: bool = False) -> Num:
         """The input's adjoint, given the output's. `values` are a replay's, or None."""
+        adjoint = self._sweep(values, seed, scalars)
+        if not self._has_parts:
+            return adjoint
+        # Past a real part, a sweep gives the derivative of Re(seed·y) as its own real part.
+        part = RealPart((self.n,))
+        real = part.on_objects if scalars else part
+        if not np.iscomplexobj(value_of(self.y)):
+            return real(adjoint)
+        return real(adjoint) + real(self._sweep(values, seed * -1j, scalars)) * 1j
+
+    def _sweep(self, values: Sequence[Num] | None, seed: Num, scalars: bool) -> Num:
         tape = self.tape
         if not tape.owns(self.y):
             return ZERO
@@ -115,7 +145,7 @@ class Adjoint:
                 if isinstance(op, Rule) and scalars:
                     share = elementwise(_pull_back(op, i), [bar, *x])
                 elif isinstance(op, Rule):
-                    slope = op._slope(i, x)
+                    slope = op.slope(i, x)
                     share = bar if type(slope) is int and slope == 1 else bar * slope
                 elif op is matmul:
                     other = run(swap_last(shape_of(x[1 - i])), x[1 - i])
@@ -132,7 +162,11 @@ class Adjoint:
                 result = on_arrays()
                 if not holds_anywhere(is_undefined(result)):
                     return nan_where_undefined(self.y, result)
-            return nan_where_undefined(self.y, unwrap(dense(on_scalars())))
+                self._use(without_removable_poles(self.tape))
+            result = nan_where_undefined(self.y, unwrap(dense(on_scalars())))
+        if self._floats and holds_anywhere(is_undefined(result)) and has_overflowed(self.tape):
+            settle_range({UNDERFLOW}, self.x)
+        return result
 
     def _dual(self, x: Num, dx: Num) -> Num:
         return Dual._make((x, dx), self._scope.tag)
@@ -209,7 +243,10 @@ class Adjoint:
         return self._first_of(None if self._nested else on_arrays, on_scalars)
 
     def hessian(self) -> Num:
-        """∇²f: the sweep, run on dual numbers in n directions."""
+        """∇²f: the sweep, run on dual numbers in n directions; for each output, if there are more."""
+        if self.shape:
+            each = [wrap(self.then(lambda y, k=k: y[k]).hessian()) for k in np.ndindex(self.shape)]  # type: ignore[misc]
+            return unwrap(np.reshape(np.stack(each), (*self.shape, self.n, self.n)))
         result = self._in_all_directions(
             (self.n,),
             lambda values, scalars: (
@@ -261,8 +298,8 @@ def nan_where_undefined(y: Num, derivatives: Num) -> Num:
 
 def _pull_back(rule: Rule, i: int) -> Callable[..., Num]:
     def share(bar: Num, *x: Num) -> Num:
-        if bar is ZERO or any(a is ZERO for a in x):
+        if bar is ZERO or any(a is ZERO for a in x) or rule is subtract and is_same(*x):
             return ZERO
-        return bar * rule._slope(i, x)
+        return bar * rule.slope(i, x)
 
     return share

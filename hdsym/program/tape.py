@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -25,12 +26,13 @@ from hdsym.fields import (
     plain,
     shape_of,
     together,
+    value_of,
 )
 from hdsym.numbers.kernels import CONSTANTS
 from hdsym.numbers.number import Number
-from hdsym.numbers.scope import Scope, domain_fault, settle_range
+from hdsym.numbers.scope import Scope, domain_fault, has_outlived_its_call, settle_range
 from hdsym.rules import Rule
-from hdsym.rules.arithmetic import multiply
+from hdsym.rules.arithmetic import multiply, subtract
 from hdsym.rules.linear import Linear
 
 
@@ -46,7 +48,7 @@ class Node(Number):
 
     @classmethod
     def _shortcut(cls, rule: Rule, types: tuple[type, ...]) -> Formula | None:
-        if rule._order < cls.order or set(types) - {Node, *CONSTANTS}:
+        if rule.order < cls.order or set(types) - {Node, *CONSTANTS}:
             return None
         first = types.index(Node)
 
@@ -55,7 +57,7 @@ class Node(Number):
             for a in args:
                 x.append(float(a) if type(a) is not Node else a._value if a._tape is tape else None)
                 if type(x[-1]) is not float:
-                    return rule._in_general(*args)
+                    return rule.in_general(*args)
             kept = [a if type(a) is Node else v for a, v in zip(args, x)]  # noqa: B905  # for speed
             return tape.add(rule, kept, rule(*x))
 
@@ -76,6 +78,11 @@ class Node(Number):
     def _apply_bilinear(self, op: Any, a: Num, b: Num) -> Num:
         return self._apply_linear(op, (a, b))
 
+    def _note_tie(self, equal: Any) -> None:
+        super()._note_tie(equal)
+        if field_of(self).symbolic:
+            self._tape.ties.append(equal)
+
     def __repr__(self) -> str:
         return f"⟨{self._value}, recorded⟩"
 
@@ -86,7 +93,9 @@ class Tape:
     def __init__(self, f: Callable[..., Num], *inputs: Num) -> None:
         self.nodes: list[Node] = []
         self._copies: dict[int, Any] = {}
-        with Scope() as scope:
+        self.ties: list[Any] = []
+        """The conditions that `==` gave, where the numbers are not yet known."""
+        with Scope(inputs[0] if len(inputs) == 1 else None) as scope:
             self.tag = scope.tag
             self.inputs = [self.add(None, (), x) for x in inputs]
             self.output = result_of(f(*map(wrap, self.inputs)), scope)
@@ -157,38 +166,52 @@ class Tape:
         for node in nodes:
             op, args = node._op, self.scalar_arguments(node, values)
             if isinstance(op, Linear):
-                values[node._index] = op.on_objects(*args)
+                values[node._index] = dense(op.on_objects(*args))
+            elif op is subtract:
+                values[node._index] = elementwise(_difference, args)
             elif op is multiply:
                 values[node._index] = dense(elementwise(lambda a, b: a * b, args))
             else:
                 values[node._index] = dense(op(*args) if op is matmul else elementwise(op, args))
         return values
 
-    def doubts(self, nodes: Sequence[Node]) -> Iterator[tuple[Any, str]]:
+    def caveats(self, nodes: Sequence[Node]) -> Iterator[tuple[Any, str]]:
         """For each rule with a kink or jump: whether it was met, and the message."""
         for node in nodes:
-            if isinstance(node._op, Rule) and node._op._doubt:
-                met = node._op._doubtful(self.arguments(node))
-                yield met, node._op._caution
+            if isinstance(node._op, Rule) and node._op.caveat:
+                met = node._op.meets_caveat(self.arguments(node))
+                yield met, node._op.warning
 
-    def hessian_doubts(self, nodes: Sequence[Node]) -> Iterator[tuple[Any, str]]:
+    def hessian_caveats(self, nodes: Sequence[Node]) -> Iterator[tuple[Any, str]]:
         """The same for each rule whose Hessian is derived from a gradient with branches."""
         for node in nodes:
-            if isinstance(node._op, Rule) and (doubt := node._op._hessian_doubt):
-                yield doubt.when(*self.arguments(node)), doubt.message
+            if isinstance(node._op, Rule) and (caveat := node._op.hessian_caveat):
+                yield caveat.when(*self.arguments(node)), caveat.message
 
     def report(self, nodes: Sequence[Node], *, may_widen: bool = True) -> None:
         """Raise if the output is NaN because a domain was left; warn of the kinks behind it."""
-        met = {message for truth, message in self.doubts(nodes) if holds_anywhere(truth)}
-        doubts = settle_range(met, self.inputs[0]._value) if may_widen else met
+        met = {message for truth, message in self.caveats(nodes) if holds_anywhere(truth)}
+        caveats = settle_range(met, self.inputs[0]._value) if may_widen else met
         if holds_anywhere(is_undefined(self.output)):
             for node in nodes:
                 if isinstance(node._op, Rule):
                     _, fault = domain_fault(node._op, self.arguments(node), node._value)
                     if fault:
                         raise DomainError(fault)
-        for message in doubts:
+        for message in caveats:
             warn(message)
+
+
+def is_same(a: Num, b: Num) -> bool:
+    """Whether two scalars of a replay are one number, as on the diagonal of x[:, None] - x.
+
+    Each step makes a new float, so this never mistakes two that are merely equal.
+    """
+    return a is b and type(value_of(a)) is float and math.isfinite(value_of(a))
+
+
+def _difference(a: Num, b: Num) -> Num:
+    return 0.0 if is_same(a, b) else subtract(a, b)
 
 
 def _exact_if_zero(x: Num) -> Num:
@@ -202,9 +225,15 @@ def result_of(y: Num, scope: Scope) -> Num:
             raise TypeError("the function returned None; it must return a number or an array")
         y = unwrap(y)
         field_of(y)
-        if isinstance(y, Box) and y.tag > scope.tag:
+        if isinstance(y, Box) and y.tag > scope.tag and not has_outlived_its_call(y):
             raise UnsupportedError(
                 "the function returned a (hyper-)dual number that it made itself, which is not "
                 "tied to its input. Define an overload with hd.rule instead"
+            )
+    if isinstance(y, Box) and (y.tag != scope.tag or isinstance(y._value, Box)):
+        if has_outlived_its_call(y):
+            raise UnsupportedError(
+                "the function used a number from one of its earlier calls, as a cache would, and "
+                "that has lost its derivative. Keep nothing that depends on the argument"
             )
     return y

@@ -19,13 +19,14 @@ import numpy as np
 import sympy as sp
 
 from hdsym.arrays import Array
-from hdsym.arrays.rebinding import is_users, rebound
+from hdsym.arrays.standing_in import with_stand_ins
+from hdsym.errors import is_deliberate, is_users
 from hdsym.fields import Condition
 from hdsym.kernel.terms import FALSE, TRUE, UNDEFINED, Term
 from hdsym.reading import Unreadable, building, first_line
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import Context, Habits, as_term, building_in
-from hdsym.reading.stand_ins import MathDomainError, stand_in
+from hdsym.reading.stand_ins import stand_in
 from hdsym.reading.traced import Stop, Test, Traced
 
 MOST_PATHS = 256
@@ -124,18 +125,6 @@ class _Paths:
             return TypeError("the function returns None") if result is None else as_terms(result)
 
 
-def is_deliberate(error: Exception) -> bool:
-    """Whether an exception comes from a `raise` or an `assert` in the user's own code."""
-    last = error.__traceback__
-    while last and last.tb_next:
-        last = last.tb_next
-    if last is None or isinstance(error, MathDomainError):
-        return last is not None
-    raises = last.tb_frame.f_code.co_code[last.tb_lasti] == dis.opmap["RAISE_VARARGS"]
-    ours = error.__context__ is None or is_deliberate(error.__context__)  # type: ignore[arg-type]
-    return raises and ours and is_users(last.tb_frame.f_globals)
-
-
 def _joined(condition: Term, a: Any, b: Any) -> Any:
     """One result for two branches. A branch that raises has no value."""
     if isinstance(a, Exception) and isinstance(b, Exception):
@@ -225,7 +214,7 @@ def read_callable(
     context = Context(expressions, floats)
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            result = _Paths(rebound(function, stand_in), arguments, context).follow({})
+            result = _Paths(with_stand_ins(function, stand_in), arguments, context).follow({})
     except (AttributeError, TypeError, ValueError) as error:
         if not _wants_sympy(error):
             raise
@@ -247,6 +236,6 @@ def read_callable(
 def run_inside(function: Callable[..., Any], *args: Term) -> Nested:
     """Run a callable as a step of one that is being read."""
     try:
-        return as_terms(rebound(function, stand_in)(*map(Traced, args)))
+        return as_terms(with_stand_ins(function, stand_in)(*map(Traced, args)))
     except RecursionError as error:
         raise Stop(Unreadable(first_line(error))) from None

@@ -11,19 +11,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hdsym.arrays import logsumexp
+from hdsym.arrays import logsumexp, stand_ins
 from hdsym.arrays.dispatch import UFUNCS
-from hdsym.arrays.rebinding import rebound
+from hdsym.arrays.standing_in import with_stand_ins
+from hdsym.errors import MathDomainError
 from hdsym.fields import Condition, Num
 from hdsym.kernel.terms import Term
 from hdsym.reading import NeedsShapes, Unreadable
 from hdsym.reading.field import CONTEXT, TERMS, as_term
 from hdsym.reading.traced import Shape, Test, Traced, stop, traced
 from hdsym.rules import SHIPPED
-
-
-class MathDomainError(ValueError):
-    """What `math.sqrt(-1)` raises."""
 
 
 def _is_whole(x: Num) -> Any:
@@ -45,12 +42,8 @@ _RAISES: dict[str, Callable[..., Any]] = {
     "fmod": lambda x, y: y == 0,
     **dict.fromkeys(["gamma", "lgamma"], _gamma_pole),
 }
-_OURS: dict[str, Callable[..., Any]] = {
-    "log": lambda x, *base: np.log(x) / np.log(*base) if base else np.log(x),
-    "hypot": lambda *xs: SHIPPED["sqrt"](sum(x * x for x in xs)),
-    "pow": SHIPPED["power"],
-    "lgamma": SHIPPED["gammaln"],
-}
+_OURS = {name: stand_ins.MATH[name] for name in ("log", "pow", "lgamma")}
+_OURS["hypot"] = lambda *xs: SHIPPED["sqrt"](sum(x * x for x in xs))
 _LIKE: dict[Any, Any] = {np.zeros: np.zeros_like, np.ones: np.ones_like, np.full: np.full_like}
 _SEQUENCES: dict[str, Callable[..., Any]] = {"fsum": sum, "prod": math.prod}
 
@@ -121,7 +114,7 @@ def _allocating(theirs: Any, like: Callable[..., Any]) -> Callable[..., Any]:
 def stand_in(x: Any) -> Any:
     """What a traced callable sees in place of `x`, if not `x` itself."""
     if isinstance(x, functools._lru_cache_wrapper):  # a traced number cannot be a key
-        return _if_traced(x, lambda *a, **k: rebound(x.__wrapped__, stand_in)(*a, **k))
+        return _if_traced(x, lambda *a, **k: with_stand_ins(x.__wrapped__, stand_in)(*a, **k))
     if any(x is f for f in _LIKE):
         return _allocating(x, _LIKE[x])
     module = getattr(x, "__module__", None) if callable(x) else None
@@ -131,7 +124,9 @@ def stand_in(x: Any) -> Any:
         return _if_traced(x, functools.partial(_math, x.__name__, module == "math"))
     if x is logsumexp or module == "scipy.special._logsumexp":
         return lambda a, *args, **options: (
-            stop(NeedsShapes(x.__name__)) if type(a) is Traced else rebound(x)(a, *args, **options)
+            stop(NeedsShapes(x.__name__))
+            if type(a) is Traced
+            else (stand_ins.for_functions(x) or x)(a, *args, **options)
         )
     if x is np.array or x is np.asarray or x is np.asanyarray:
         return _if_traced(x, _as_array)
@@ -139,4 +134,4 @@ def stand_in(x: Any) -> Any:
         x is f for f in (sp.sqrt, sp.cbrt, sp.root, sp.Pow, sp.Eq, sp.Ne, sp.Matrix)
     ):
         return _if_traced(x, functools.partial(_sympy, x))
-    return None
+    return stand_ins.for_functions(x) if str(module).startswith("scipy.special") else None

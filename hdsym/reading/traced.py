@@ -12,7 +12,7 @@ import numpy as np
 
 from hdsym.arrays import Array, unwrap, where
 from hdsym.arrays.dispatch import UFUNCS, call_function
-from hdsym.arrays.rebinding import is_users
+from hdsym.errors import is_users
 from hdsym.fields import Condition, Num, as_objects, compare, is_objects, shape_of, value_of
 from hdsym.kernel import table
 from hdsym.kernel.terms import Term

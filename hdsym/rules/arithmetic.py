@@ -11,8 +11,16 @@ from typing import Any
 import numpy as np
 
 from hdsym.fields import Box, Num, compare, field_of, shape_of
-from hdsym.rules.branches import FADES, FADING, below, for_accuracy, is_huge, is_real, like
-from hdsym.rules.core import Doubt, Rule, entry
+from hdsym.rules.branches import (
+    MAY_UNDERFLOW,
+    UNDERFLOW,
+    below,
+    for_accuracy,
+    is_huge,
+    is_real,
+    like,
+)
+from hdsym.rules.core import Caveat, Rule, entry
 
 add: Rule = entry("add", (1, 1), 0, operator.add, elementary=True)
 subtract: Rule = entry("subtract", (1, -1), 0, operator.sub, elementary=True)
@@ -26,7 +34,7 @@ divide: Rule = entry(
     (0, lambda x, y: -1 / y / y, lambda x, y: 2 * (x / y / y / y)),
     operator.truediv,
     defined="y ≠ 0",
-    doubt=FADES,
+    caveat=MAY_UNDERFLOW,
 )
 
 _times: Rule = entry("times", (lambda a, b: b, lambda a, b: a), (0, 1, 0), elementary=True)
@@ -64,7 +72,7 @@ def _power_curvature(x: Num, y: Num) -> Num:
     )
 
 
-def _power_fades(x: Num, y: Num) -> Any:
+def _power_underflows(x: Num, y: Num) -> Any:
     falling = field_of(x).rounds and (not is_real(y) or compare("lt", y, 2))
     return falling if falling is False or falling is np.False_ else is_huge(x, 1e20) & falling
 
@@ -78,14 +86,14 @@ power: Rule = entry(
         lambda x, y: times(power(x, y), log(x) ** 2),
     ),
     defined="x ≥ 0, or y a constant integer",
-    doubt=Doubt(_power_fades, FADING),
+    caveat=Caveat(_power_underflows, UNDERFLOW),
 )
 sqrt: Rule = entry(
     "sqrt",
     lambda x: 1 / (2 * sqrt(x)),
     lambda x: -1 / (4 * sqrt(x) ** 3),
     defined="x ≥ 0",
-    doubt=FADES,
+    caveat=MAY_UNDERFLOW,
 )
 hypot: Rule = entry(
     "hypot",
@@ -113,14 +121,16 @@ exp2: Rule = entry(
     lambda x: log(like(x, 2)) ** 2 * exp2(x),
     lambda x: power(2, x),
 )
-log: Rule = entry("log", lambda x: 1 / x, lambda x: -1 / x / x, defined="x > 0", doubt=FADES)
+log: Rule = entry(
+    "log", lambda x: 1 / x, lambda x: -1 / x / x, defined="x > 0", caveat=MAY_UNDERFLOW
+)
 log1p: Rule = entry(
     "log1p",
     lambda x: 1 / (1 + x),
     lambda x: -1 / (1 + x) / (1 + x),
     lambda x: log(1 + x),
     defined="x > -1",
-    doubt=FADES,
+    caveat=MAY_UNDERFLOW,
 )
 log2, log10 = (
     entry(
@@ -129,7 +139,7 @@ log2, log10 = (
         lambda x, base=base: -1 / log(like(x, base)) / x / x,
         lambda x, base=base: log(x) / log(like(x, base)),
         defined="x > 0",
-        doubt=FADES,
+        caveat=MAY_UNDERFLOW,
     )
     for base in (2, 10)
 )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hdsym.fields import INTEGERS, Formula, Num, compare, field_of, value_of
-from hdsym.rules.core import SHIPPED, Doubt
+from hdsym.rules.core import SHIPPED, Caveat
 from hdsym.rules.linear import select
 
 
@@ -41,7 +41,7 @@ def below(x: Num, bound: float) -> Any:
     return compare("lt", SHIPPED["abs"](x) if field_of(x).symbolic else abs(x), bound)
 
 
-FADING = "a slope underflows at this huge argument, so a derivative may be too small"
+UNDERFLOW = "a slope underflows at this huge argument, so a derivative may be too small"
 
 
 def is_huge(x: Num, bound: float = 1e50) -> Any:
@@ -50,7 +50,7 @@ def is_huge(x: Num, bound: float = 1e50) -> Any:
     return own.rounds and compare("gt", SHIPPED["abs"](x) if own.symbolic else abs(x), bound)
 
 
-FADES = Doubt(lambda *args: is_huge(args[-1]), FADING)
+MAY_UNDERFLOW = Caveat(lambda *args: is_huge(args[-1]), UNDERFLOW)
 """For rules whose slopes fall off like a power of their last argument."""
 
 

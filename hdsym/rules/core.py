@@ -11,7 +11,6 @@ import numpy as np
 from hdsym.errors import UnsupportedError
 from hdsym.fields import (
     ZERO,
-    Box,
     Condition,
     Formula,
     Num,
@@ -23,14 +22,13 @@ from hdsym.fields import (
     top_box,
     value_of,
 )
-from hdsym.fields.source import Printer, define
-from hdsym.fields.steps import Listing
+from hdsym.rules.routes import Routes
 
 Entry: TypeAlias = Formula | int | None
 """A partial derivative: a formula, a constant, or None where the argument must be a constant."""
 
 
-class Doubt(NamedTuple):
+class Caveat(NamedTuple):
     """Where a rule's derivative is only a convention, and what to tell the user there."""
 
     when: Formula
@@ -59,7 +57,7 @@ class Rule:
         domain: str = "complex",
         defined: str = "",
         where: Formula | None = None,
-        doubt: Doubt | None = None,
+        caveat: Caveat | None = None,
         shipped: bool = False,
         elementary: bool = False,
     ) -> None:
@@ -67,33 +65,33 @@ class Rule:
         self.__name__ = name
         self.verdict: Any = None
         """What `hd.rule` found when it verified this rule."""
-        self._value, self._gradient, self._hessian = value, gradient, hessian
-        self._order = 0 if gradient is None else 1 if hessian is None else 2
-        self._defined, self._doubt, self._shipped = defined, doubt, shipped
+        self.formula, self.slopes, self.curvatures = value, gradient, hessian
+        self.order = 0 if gradient is None else 1 if hessian is None else 2
+        self.defined, self.caveat, self.is_shipped = defined, caveat, shipped
         # Partial derivatives that are sums and products of the arguments need no table.
-        self._elementary = elementary
-        self._source: tuple[Any, ...] = ()  # a user's own callables, as `hd.rule` got them
-        self._hessian_doubt: Doubt | None = None  # for compiled code, in which no formula runs
+        self.is_elementary = elementary
+        self.source: tuple[Any, ...] = ()  # a user's own callables, as `hd.rule` got them
+        self.hessian_caveat: Caveat | None = None  # for compiled code, in which no formula runs
         self._partials: dict[int, Rule] = {}
-        self._routes = _Routes(self)
+        self.routes = Routes(self)
 
     def __repr__(self) -> str:
         return f"<rule {self.name}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return find, (self.name, self._shipped)
+        return find, (self.name, self.is_shipped)
 
     def __call__(self, *args: Num) -> Num:
-        return self._routes[type(args[0]) if len(args) == 1 else tuple(map(type, args))](*args)
+        return self.routes[type(args[0]) if len(args) == 1 else tuple(map(type, args))](*args)
 
-    def _in_general(self, *args: Num) -> Num:
-        """What a call means. For single floats, `_routes` has shortcuts that are made from this."""
+    def in_general(self, *args: Num) -> Num:
+        """What a call means. For single floats, `routes` has shortcuts that are made from this."""
         if len(args) != self.arity:
             raise TypeError(f"{self.name} takes {self.arity} argument(s) but got {len(args)}")
         top = top_box(args)
         if top is None:
             return self._evaluate(args)
-        return top._apply(self, args) if top.order <= self._order else self._value(*args)
+        return top._apply(self, args) if top.order <= self.order else self.formula(*args)
 
     def _evaluate(self, args: tuple[Num, ...]) -> Num:
         numbers = [_operand(a) for a in args]
@@ -106,8 +104,8 @@ class Rule:
                 f"{self.name} has no complex derivative. Differentiate with respect to the real "
                 "and imaginary parts, as two real numbers"
             )
-        result = field.evaluate(self.name, self._value, numbers)
-        if arrays and self._order and result is not ZERO:
+        result = field.evaluate(self.name, self.formula, numbers)
+        if arrays and self.order and result is not ZERO:
             # A formula may leave out an argument, but a number's parts must share one shape.
             shape = np.broadcast(*numbers).shape
             return (
@@ -118,70 +116,38 @@ class Rule:
     def _partial(self, i: int) -> Rule:
         """∂/∂xᵢ as a rule, whose own gradient is a row of this rule's Hessian."""
         if i not in self._partials:
-            entry = self._gradient[i] if self._gradient else None
+            entry = self.slopes[i] if self.slopes else None
             if entry is None:
                 raise UnsupportedError(f"argument {i + 1} of {self.name} must be a constant")
             self._partials[i] = Rule(
                 f"{self.name}'",
                 entry if callable(entry) else _constant(entry),
-                self._hessian[i] if self._hessian and not self._elementary else None,
+                self.curvatures[i] if self.curvatures and not self.is_elementary else None,
                 None,
                 arity=self.arity,
-                shipped=self._shipped,
+                shipped=self.is_shipped,
             )
         return self._partials[i]
 
-    def _slope(self, i: int, args: Sequence[Num]) -> Num:
+    def slope(self, i: int, args: Sequence[Num]) -> Num:
         """∂/∂xᵢ at a point."""
-        entry = self._gradient[i] if self._gradient else None
+        entry = self.slopes[i] if self.slopes else None
         return (entry or ZERO) if isinstance(entry, int) else self._partial(i)(*args)
 
-    def _curvature(self, i: int, j: int, args: Sequence[Num]) -> Num:
+    def curvature(self, i: int, j: int, args: Sequence[Num]) -> Num:
         """∂²/∂xᵢ∂xⱼ at a point."""
-        entry = self._hessian[i][j] if self._hessian else None
-        return (entry or ZERO) if isinstance(entry, int) else self._partial(i)._slope(j, args)
+        entry = self.curvatures[i][j] if self.curvatures else None
+        return (entry or ZERO) if isinstance(entry, int) else self._partial(i).slope(j, args)
 
     @property
-    def _caution(self) -> str:
-        """What to tell the user where `_doubtful` holds."""
-        return self._doubt.message.replace("{name}", self.name) if self._doubt else ""
+    def warning(self) -> str:
+        """What to tell the user where `meets_caveat` holds."""
+        return self.caveat.message.replace("{name}", self.name) if self.caveat else ""
 
-    def _doubtful(self, args: Sequence[Num]) -> Any:
+    def meets_caveat(self, args: Sequence[Num]) -> Any:
         """Where the derivative at these points is only a convention."""
         with np.errstate(all="ignore"):
-            return self._doubt is not None and self._doubt.when(*map(value_of, args))
-
-
-class _Routes(dict[Any, Formula]):
-    """The fastest way to apply one rule, by the types of its arguments."""
-
-    def __init__(self, rule: Rule) -> None:
-        self.rule = rule
-
-    def __missing__(self, key: Any) -> Formula:
-        rule, types, shortcut = self.rule, key if isinstance(key, tuple) else (key,), None
-        # A user's callables may have state, so only the shipped formulas are traced into code.
-        if rule._shipped and len(types) == rule.arity:
-            box = next((t for t in types if issubclass(t, Box)), None)
-            shortcut = (
-                box._shortcut(rule, types)
-                if box
-                else self._on_floats()
-                if set(types) == {float}
-                else None
-            )
-        self[key] = shortcut or rule._in_general
-        return self[key]
-
-    def _on_floats(self) -> Formula | None:
-        listing, names = Listing(), [f"x{i}" for i in range(self.rule.arity)]
-        result = self.rule._value(*map(listing.input, names))
-        if result is ZERO or getattr(result, "op", "") == "guard":
-            return None  # a float cannot hold the exact zero
-        printer = Printer([result], one_float=True)
-        return define(
-            names, [*printer.lines, f"return {printer.text(result)}"], self.rule._in_general
-        )
+            return self.caveat is not None and self.caveat.when(*map(value_of, args))
 
 
 def _constant(entry: int) -> Formula:

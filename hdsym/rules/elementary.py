@@ -12,8 +12,8 @@ from fractions import Fraction
 from hdsym.fields import Formula, Num, compare, value_of
 from hdsym.fields.floats import beside_cut
 from hdsym.rules.arithmetic import cosine_sine_over, exp, hypot, sqrt
-from hdsym.rules.branches import FADES, for_accuracy, is_real, near_zero, pi
-from hdsym.rules.core import Doubt, Rule, entry
+from hdsym.rules.branches import MAY_UNDERFLOW, for_accuracy, is_real, near_zero, pi
+from hdsym.rules.core import Caveat, Rule, entry
 from hdsym.rules.piecewise import absolute, floor
 
 sin: Rule = entry("sin", lambda x: cos(x), lambda x: -sin(x))
@@ -109,14 +109,14 @@ acos: Rule = entry(
     adapt=beside_cut,
 )
 atan: Rule = entry(
-    "atan", _atan_slope, lambda x: -2 * (x * _atan_slope(x)) * _atan_slope(x), doubt=FADES
+    "atan", _atan_slope, lambda x: -2 * (x * _atan_slope(x)) * _atan_slope(x), caveat=MAY_UNDERFLOW
 )
 acot: Rule = entry(
     "acot",
     lambda x: -_atan_slope(x),
     lambda x: 2 * (x * _atan_slope(x)) * _atan_slope(x),
     lambda x: atan(1 / x),
-    doubt=Doubt(
+    caveat=Caveat(
         lambda x: compare("eq", x, 0), "{name} jumps at 0; the slope beside the jump is used"
     ),
 )
@@ -141,7 +141,7 @@ asinh: Rule = entry(
     lambda x: 1 / hypot(1, x),
     lambda x: -x / hypot(1, x) / hypot(1, x) / hypot(1, x),
     adapt=beside_cut,
-    doubt=FADES,
+    caveat=MAY_UNDERFLOW,
 )
 acosh: Rule = entry(
     "acosh",
@@ -149,7 +149,7 @@ acosh: Rule = entry(
     lambda x: -x / (x + 1) / (x - 1) * _acosh_slope(x),
     defined="x ≥ 1",
     adapt=beside_cut,
-    doubt=FADES,
+    caveat=MAY_UNDERFLOW,
 )
 atanh: Rule = entry(
     "atanh", _atanh_slope, lambda x: 2 * (x * _atanh_slope(x)) * _atanh_slope(x), defined="|x| < 1"

@@ -110,6 +110,27 @@ class Select(Linear):
         return Select(self.condition, self.shapes[0], keep=i if self.keep is None else self.keep)
 
 
+class RealPart(Linear):
+    """This is linear over the reals only, which is enough if the inputs are real."""
+
+    name = "real"
+
+    def __init__(self, shape: Shape) -> None:
+        self.shapes = [shape]
+
+    def forward(self, *arrays: Any) -> Any:
+        return elementwise(_real_part, arrays) if is_objects(arrays[0]) else arrays[0].real
+
+    def transposed(self, i: int) -> Linear:
+        return self
+
+
+def _real_part(x: Num) -> Num:
+    if isinstance(x, Perturbation):
+        return x.mapped(_real_part)
+    return RealPart(())(x) if isinstance(x, Box) else x.real
+
+
 def select(condition: Any, a: Num, b: Num) -> Num:
     """`where` for use inside rules: whatever carries derivatives has the full shape already."""
     if isinstance(condition, np.ndarray):

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from hdsym.fields import ZERO, Num, compare
 from hdsym.rules.arithmetic import power
-from hdsym.rules.branches import FADES, for_accuracy, like
-from hdsym.rules.core import Doubt, Rule, entry
+from hdsym.rules.branches import MAY_UNDERFLOW, for_accuracy, like
+from hdsym.rules.core import Caveat, Rule, entry
 from hdsym.rules.linear import select
 
-_AT_ZERO = Doubt(
+_AT_ZERO = Caveat(
     lambda x: compare("eq", x, 0), "{name} has a kink or jump at 0; its slope is taken as 0"
 )
-_AT_TIE = Doubt(
+_AT_TIE = Caveat(
     lambda x, y: compare("eq", x, y),
     "{name} has a kink at a tie; each argument gets half the slope",
 )
 _JUMPS = "{name} jumps at this point; the slope beside the jump is used"
-_AT_INTEGER = Doubt(lambda x: compare("eq", x, floor(x)), _JUMPS)
-_AT_HALF = Doubt(lambda x: compare("eq", 2 * (x - floor(x)), 1), _JUMPS)
-_AT_MULTIPLE = Doubt(lambda x, y: compare("eq", mod(x, y), 0), _JUMPS)
+_AT_INTEGER = Caveat(lambda x: compare("eq", x, floor(x)), _JUMPS)
+_AT_HALF = Caveat(lambda x: compare("eq", 2 * (x - floor(x)), 1), _JUMPS)
+_AT_MULTIPLE = Caveat(lambda x, y: compare("eq", mod(x, y), 0), _JUMPS)
 
 
 def _share(x: Num, y: Num) -> Num:
@@ -38,15 +38,15 @@ def floor_divide(x: Num, y: Num) -> Num:
     )
 
 
-sign: Rule = entry("sign", 0, 0, domain="real", doubt=_AT_ZERO)
-absolute: Rule = entry("abs", sign, 0, domain="real", doubt=_AT_ZERO)
+sign: Rule = entry("sign", 0, 0, domain="real", caveat=_AT_ZERO)
+absolute: Rule = entry("abs", sign, 0, domain="real", caveat=_AT_ZERO)
 maximum: Rule = entry(
     "maximum",
     (_share, lambda x, y: _share(y, x)),
     0,
     lambda x, y: select(compare("lt", x, y), y, x),
     domain="real",
-    doubt=_AT_TIE,
+    caveat=_AT_TIE,
     elementary=True,
 )
 minimum: Rule = entry(
@@ -55,12 +55,12 @@ minimum: Rule = entry(
     0,
     lambda x, y: select(compare("gt", x, y), y, x),
     domain="real",
-    doubt=_AT_TIE,
+    caveat=_AT_TIE,
     elementary=True,
 )
-floor: Rule = entry("floor", 0, 0, domain="real", doubt=_AT_INTEGER)
-ceil: Rule = entry("ceil", 0, 0, lambda x: -floor(-x), domain="real", doubt=_AT_INTEGER)
-rint: Rule = entry("rint", 0, 0, _nearest_even, domain="real", doubt=_AT_HALF)
+floor: Rule = entry("floor", 0, 0, domain="real", caveat=_AT_INTEGER)
+ceil: Rule = entry("ceil", 0, 0, lambda x: -floor(-x), domain="real", caveat=_AT_INTEGER)
+rint: Rule = entry("rint", 0, 0, _nearest_even, domain="real", caveat=_AT_HALF)
 mod: Rule = entry(
     "mod",
     (1, lambda x, y: -floor_divide(x, y)),
@@ -68,7 +68,7 @@ mod: Rule = entry(
     lambda x, y: x - y * floor(x / y),
     domain="real",
     defined="y ≠ 0",
-    doubt=_AT_MULTIPLE,
+    caveat=_AT_MULTIPLE,
 )
 real: Rule = entry("real", 1, 0, lambda x: x, domain="real")
 """The identity on real numbers. `conj`, `real` and `imag` use it to refuse complex ones."""
@@ -82,5 +82,5 @@ cbrt: Rule = entry(
     lambda x: -2 / (9 * cbrt(x) ** 2) / x,
     lambda x: sign(x) * power(absolute(x), like(x, 1, 3)),
     domain="real",
-    doubt=FADES,
+    caveat=MAY_UNDERFLOW,
 )

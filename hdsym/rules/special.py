@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from hdsym.fields import Num, compare, value_of
+from hdsym.fields import Num, compare
 from hdsym.rules.arithmetic import exp, log, sqrt, times
-from hdsym.rules.branches import FADES, for_accuracy, is_real, like, pi
-from hdsym.rules.core import Doubt, Rule, entry
+from hdsym.rules.branches import MAY_UNDERFLOW, like, pi
+from hdsym.rules.core import Caveat, Rule, entry
 from hdsym.rules.elementary import tanh
-from hdsym.rules.piecewise import absolute, sign
+from hdsym.rules.piecewise import absolute
 
 
 def _logistic_slope(x: Num) -> Num:
@@ -45,7 +45,7 @@ xlogy: Rule = entry(
     (0, lambda x, y: 1 / y, lambda x, y: -times(times(x, 1 / y), 1 / y)),
     lambda x, y: times(x, log(y)),
     defined="y > 0, or x = 0",
-    doubt=FADES,
+    caveat=MAY_UNDERFLOW,
 )
 
 
@@ -79,7 +79,7 @@ erfcx: Rule = entry(
     lambda x: 2 * erfcx(x) + 4 * (x * (x * erfcx(x) - 1 / sqrt(pi(x)))),
     lambda x: exp(x**2) * erfc(x),
     domain="real",
-    doubt=Doubt(lambda x: compare("gt", x, 20), _CANCELS),
+    caveat=Caveat(lambda x: compare("gt", x, 20), _CANCELS),
 )
 erfinv: Rule = entry(
     "erfinv",
@@ -113,7 +113,7 @@ log_ndtr: Rule = entry(
     lambda x: -_hazard(x) * (x + _hazard(x)),
     lambda x: log(ndtr(x)),
     domain="real",
-    doubt=Doubt(lambda x: compare("lt", x, -300), _CANCELS),
+    caveat=Caveat(lambda x: compare("lt", x, -300), _CANCELS),
 )
 
 _POLES = "x ≠ 0, -1, -2, …"
@@ -154,20 +154,3 @@ iv: Rule = entry(
     (None, None, lambda n, x: (iv(n - 2, x) + 2 * iv(n, x) + iv(n + 2, x)) / 4),
     defined="x ≥ 0, or an integer order",
 )
-
-
-def betaln(a: Num, b: Num) -> Num:
-    """log |B(a, b)|."""
-    return gammaln(a) + gammaln(b) - gammaln(a + b)
-
-
-def beta(a: Num, b: Num) -> Num:
-    """Euler's B(a, b)."""
-
-    def by_logarithms() -> Num:  # since the three factors overflow long before their quotient
-        p, q = value_of(a), value_of(b)
-        return sign(gamma(p)) * sign(gamma(q)) * sign(gamma(p + q)) * exp(betaln(a, b))
-
-    return for_accuracy(
-        a * b, lambda: is_real(a * b), by_logarithms, lambda: gamma(a) * gamma(b) / gamma(a + b)
-    )

@@ -43,23 +43,23 @@ class Generic:
     def __init__(
         self, size: Expr, value: Expr, slope: Vector, curvature: Callable[[Expr, Expr], Expr]
     ) -> None:
-        self.size, self.value, self.slope, self.curvature = size, value, slope, curvature
+        self.size, self.value, self._slope, self._curvature = size, value, slope, curvature
 
-    def _slope(self, i: Expr, x: Any) -> Expr:
-        return self.slope(i)
+    def slope(self, i: Expr, x: Any) -> Expr:
+        return self._slope(i)
 
-    def _curvature(self, i: Expr, j: Expr, x: Any) -> Expr:
-        return self.curvature(i, j)
+    def curvature(self, i: Expr, j: Expr, x: Any) -> Expr:
+        return self._curvature(i, j)
 
     def gradient(self, d: Vector) -> Expr:
         """∇gᵀd"""
         i = _index(self.size)
-        return self.slope(i) * d(i)
+        return self._slope(i) * d(i)
 
     def hessian(self, d: Vector, e: Vector) -> Expr:
         """dᵀ∇²g e"""
         i, j = _index(self.size), _index(self.size)
-        return d(i) * self.curvature(i, j) * e(j)
+        return d(i) * self._curvature(i, j) * e(j)
 
 
 class _Arguments:

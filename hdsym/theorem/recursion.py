@@ -13,8 +13,8 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from hdsym.arrays.rebinding import is_users
 from hdsym.derivatives.inputs import delta_symbols
+from hdsym.errors import is_users
 from hdsym.kernel.table import derivative
 from hdsym.numbers import HyperDual
 from hdsym.reading import Unreadable, first_line
@@ -58,11 +58,11 @@ class _Forms:
         self.rule, self.x, self.value = rule, x, rule(*x)
 
     def gradient(self, d: Sequence[Expr]) -> Expr:
-        return sum(self.rule._slope(i, self.x) * di for i, di in enumerate(d))
+        return sum(self.rule.slope(i, self.x) * di for i, di in enumerate(d))
 
     def hessian(self, d: Sequence[Expr], e: Sequence[Expr]) -> Expr:
         return sum(
-            di * self.rule._curvature(i, j, self.x) * ej
+            di * self.rule.curvature(i, j, self.x) * ej
             for i, di in enumerate(d)
             for j, ej in enumerate(e)
         )

@@ -238,7 +238,7 @@ def accuracy(rule: Rule) -> Accuracy:
     problem = Problem("real", parameter_names(rule))
     xs, orders = (
         problem.variables,
-        [i for i, entry in enumerate(rule._gradient or ()) if entry is None],
+        [i for i, entry in enumerate(rule.slopes or ()) if entry is None],
     )
     codes = [
         (entry, tuple(xs[i] for i in by), code)
@@ -246,7 +246,7 @@ def accuracy(rule: Rule) -> Accuracy:
         if by == tuple(sorted(by))
     ]
     try:
-        value = problem.scalar(rule._source[0] if rule._source else rule, "the value")
+        value = problem.scalar(rule.source[0] if rule.source else rule, "the value")
         return measure(rule.name, value, xs, problem.condition(rule.where), codes, orders)
     except Unreadable as reason:
         raise ValueError(

@@ -87,9 +87,9 @@ def rule(
 def _register(new: Rule, value: Formula) -> None:
     DEFINED[new.name] = new
     if isinstance(value, np.ufunc) and not getattr(
-        UFUNCS.get(value.__name__, new), "_shipped", True
+        UFUNCS.get(value.__name__, new), "is_shipped", True
     ):
-        new._value.formula = None  # type: ignore[attr-defined]  # reading it would lead back here
+        new.formula.formula = None  # type: ignore[attr-defined]  # reading it would lead back here
         UFUNCS[value.__name__] = new  # so that code which calls the ufunc itself needs no change
 
 
@@ -126,7 +126,7 @@ def _already_named(
                 old is missing
                 or isinstance(old, Rule | ArrayRule)
                 and old.name == name
-                and not getattr(old, "_shipped", False)
+                and not getattr(old, "is_shipped", False)
             ):
                 undo.callback(unbind if old is missing else functools.partial(bind, old))
                 bind(new)

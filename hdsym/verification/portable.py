@@ -12,7 +12,7 @@ import sympy as sp
 
 from hdsym.arrays import unwrap, where
 from hdsym.arrays.primitives import broadcast
-from hdsym.errors import UnsupportedError, warn
+from hdsym.errors import UnsupportedError, is_deliberate, warn
 from hdsym.fields import (
     Box,
     Formula,
@@ -29,13 +29,13 @@ from hdsym.numbers import Dual
 from hdsym.numbers.number import Number
 from hdsym.numbers.scope import Scope
 from hdsym.reading import Unreadable
-from hdsym.reading.callables import is_deliberate, read_callable, run_inside
+from hdsym.reading.callables import read_callable, run_inside
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import TERMS
 from hdsym.reading.traced import stop
 from hdsym.rules import Rule
-from hdsym.rules.branches import FADING
-from hdsym.rules.core import Doubt, parameter_names
+from hdsym.rules.branches import UNDERFLOW
+from hdsym.rules.core import Caveat, parameter_names
 from hdsym.verification.interpret import interpret
 
 _ONE_SIDED = "the gradient of {} has a branch at this point, so its Hessian is that of one side"
@@ -50,8 +50,8 @@ def elementwise_rule(
     portable = functools.partial(_Portable, rule=new)
     own_value, slopes = portable(value, 0, 1), [portable(gradient, i, n) for i in range(n)]
     inside = [portable(_indicator(where), 0, 1)] if where else []
-    new._source, new._value, new._gradient = (value, gradient, hessian), own_value, slopes
-    new._hessian = [
+    new.source, new.formula, new.slopes = (value, gradient, hessian), own_value, slopes
+    new.curvatures = [
         [
             _derived(slopes[i], inside, j)
             if hessian is None
@@ -61,12 +61,12 @@ def elementwise_rule(
         for i in range(n)
     ]
     if hessian is None:
-        new._hessian_doubt = Doubt(
+        new.hessian_caveat = Caveat(
             lambda *args: [t for tie in _ties(slopes + inside, args) for t in np.ravel(tie)],
             _ONE_SIDED.format(name),
         )
     if where is not None:
-        new._doubt = Doubt(
+        new.caveat = Caveat(
             _outside(*inside),
             "{name} is used outside the region `where` that it was defined for",
         )
@@ -216,7 +216,7 @@ class _Portable:
 
     def _own(self) -> dict[Any, Formula]:
         """If the rule is about a SymPy function, its derivatives may call that function again."""
-        value: Any = self.rule._value
+        value: Any = self.rule.formula
         whole = value.formula is not None and list(value.formula.args) == value.symbols
         return {value.formula.func: self.rule} if whole and value.formula.is_Function else {}
 
@@ -238,10 +238,10 @@ def _derived(slope: _Portable, inside: Sequence[_Portable], j: int) -> Formula:
                 raise UnsupportedError(
                     f"cannot derive this rule's Hessian, so give it one: {error}"
                 ) from None
-        for message in set(scope.doubts) - {FADING}:
+        for message in set(scope.caveats) - {UNDERFLOW}:
             warn(message)
         parts = [slope, *inside]
-        if common_field(args).symbolic:
+        if common_field(args).symbolic and not common_field(args).rounds:
             on_border = any(p.formula is not None and p.formula.has(sp.Eq, sp.Ne) for p in parts)
         else:
             on_border = any(map(holds_anywhere, _ties(parts, args)))

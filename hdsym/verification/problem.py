@@ -158,7 +158,7 @@ class Problem:
             )
         if self.real and not habits.uses_sympy:
             self.on_floats.update(t for t in terms if IMAGINARY not in subterms(t))
-        if not isinstance(function, Rule) or not function._shipped:
+        if not isinstance(function, Rule) or not function.is_shipped:
             arrays = self.on_arrays or len(arguments) == 1
             kinds = ("sympy",) if habits.uses_sympy else ("float", "numpy", *["array"] * arrays)
             self.programs.append(Program(name, function, arguments, terms, kinds))

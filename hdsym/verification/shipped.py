@@ -28,12 +28,12 @@ from hdsym.verification.verdict import Verdict
 
 def entries(rule: Rule) -> Iterator[tuple[str, tuple[int, ...], Formula]]:
     """Each derivative of a rule: its name, the arguments it is by, and the code that runs."""
-    free = [i for i, entry in enumerate(rule._gradient or ()) if entry is not None]
+    free = [i for i, entry in enumerate(rule.slopes or ()) if entry is not None]
     for i in free:
-        yield f"gradient[{i}]", (i,), lambda *x, i=i: dense(rule._slope(i, x))
+        yield f"gradient[{i}]", (i,), lambda *x, i=i: dense(rule.slope(i, x))
     for i in free:
         for j in free:
-            yield f"hessian[{i},{j}]", (i, j), lambda *x, i=i, j=j: dense(rule._curvature(i, j, x))
+            yield f"hessian[{i},{j}]", (i, j), lambda *x, i=i, j=j: dense(rule.curvature(i, j, x))
 
 
 def verify_shipped(rule: Rule, domain: str, where: Any, timeout: float | None) -> Verdict:
@@ -62,7 +62,7 @@ def verify_shipped(rule: Rule, domain: str, where: Any, timeout: float | None) -
     problem.use_variables(
         [
             x
-            for x, entry in zip(problem.symbols, rule._gradient or (), strict=True)
+            for x, entry in zip(problem.symbols, rule.slopes or (), strict=True)
             if entry is not None
         ]
     )

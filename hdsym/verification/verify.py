@@ -72,14 +72,14 @@ def verify(
     if not isinstance(value, Rule):
         raise TypeError("verify needs a gradient to check, or a single hd.Rule")
     conditions = [c for c in (value.where, where) if c is not None] or None
-    if value._shipped:
+    if value.is_shipped:
         verdict = verify_shipped(value, domain or value.domain, conditions, timeout)
     else:
         problem = Problem(
-            domain or value.domain, variables, *value._source, conditions, timeout=timeout
+            domain or value.domain, variables, *value.source, conditions, timeout=timeout
         )
         problem.on_arrays = True
-        verdict = verify_parts(problem, *value._source, conditions)  # type: ignore[call-arg]
+        verdict = verify_parts(problem, *value.source, conditions)  # type: ignore[call-arg]
     return dataclasses.replace(verdict, name=value.name)
 
 

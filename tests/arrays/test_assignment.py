@@ -82,17 +82,10 @@ def test_the_callers_array_is_never_changed(method):
 
 
 @pytest.mark.parametrize(
-    "statement",
-    [
-        "np.zeros(6)[0] = y[0]",
-        "np.zeros(6)[:] = y",
-        "c = np.zeros(6); c += y",
-        "np.asarray(y, float)",
-        "y.astype(int)",
-    ],
+    "statement", ["np.arange(6.0)[0] = y[0]", "c = np.arange(6.0); c += y", "y.astype(int)"]
 )
-def test_a_float_array_refuses_derivatives(statement):
-    with pytest.raises(hd.UnsupportedError, match="zeros_like"):
+def test_a_float_array_that_is_not_new_refuses_derivatives(statement):
+    with pytest.raises(hd.UnsupportedError, match="drop the derivative"):
         hd.gradient(program([statement]), X)
 
 

@@ -10,7 +10,8 @@ import sympy as sp
 from scipy import optimize, special, stats
 
 import hdsym as hd
-from hdsym.arrays.rebinding import rebound
+from hdsym.arrays.stand_ins import for_functions, for_new_arrays
+from hdsym.arrays.standing_in import with_stand_ins
 
 X = np.array([0.7, 1.3, 0.4, 1.9, 1.1, 0.25])
 A = np.cos(np.arange(36.0) ** 2).reshape(6, 6)
@@ -71,7 +72,10 @@ def test_every_method_agrees_with_differences_of_numpy(text):
     np.testing.assert_allclose(hd.hessian(f, X, method="paper"), hessian, **close)
     np.testing.assert_allclose(hd.jacobian(lambda x: hd.gradient(f, x), X), hessian, **close)
     np.testing.assert_allclose(
-        rebound(f)(hd.Dual(X, A[1])).parts, (f(X), slope @ A[1]), rtol=1e-6, atol=1e-6
+        with_stand_ins(f, for_functions, for_new_arrays)(hd.Dual(X, A[1])).parts,
+        (f(X), slope @ A[1]),
+        rtol=1e-6,
+        atol=1e-6,
     )
     if not any(word in text for word in NOT_COMPILED):
         code = hd.compile(f, 6)
@@ -143,11 +147,11 @@ def test_repeated_eigenvalues_warn():
     ("f", "name"),
     [
         (lambda x: np.linalg.svd(m(x))[1][0], "svd"),
-        (lambda x: np.fft.fft(x)[0], "fft"),
+        (lambda x: np.fft.hfft(x)[0], "hfft"),
         (lambda x: special.airy(x[0])[0], "airy"),
         (lambda x: np.sum(x, initial=1), "sum"),
         (lambda x: np.subtract.reduce(x), "subtract"),
-        (lambda x: stats.norm.logpdf(x).sum(), "hd.array"),
+        (lambda x: stats.gamma.logpdf(x, 2).sum(), "scipy.stats.gamma.logpdf"),
     ],
 )
 def test_what_is_not_covered_is_named(f, name):

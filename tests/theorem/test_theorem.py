@@ -50,7 +50,7 @@ def test_theorem_fails_for_a_mutated_chain_rule(name, n, k, monkeypatch):
 def test_theorem_fails_for_a_transposed_jacobian(monkeypatch):
     gs = theorem.inner_functions(2, 2)
     transposed = [
-        Rule(g.name, g._value, [other._gradient[a] for other in gs], g._hessian, arity=2)
+        Rule(g.name, g.formula, [other.slopes[a] for other in gs], g.curvatures, arity=2)
         for a, g in enumerate(gs)
     ]
     with monkeypatch.context() as patch:

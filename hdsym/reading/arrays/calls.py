@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.arrays.rebinding import rebound
+from hdsym.arrays.standing_in import with_stand_ins
 from hdsym.derivatives.array_rule import ArrayRule
 from hdsym.reading import Unreadable, stand_ins
 from hdsym.reading.arrays import algebra, functions
@@ -104,7 +104,7 @@ def stand_in(x: Any) -> Any:
     if x is np.full:
         return _on_tensors(x, functions.full)
     if isinstance(x, ArrayRule):
-        return lambda *args: rebound(x.value, stand_in)(*args)
+        return lambda *args: with_stand_ins(x.value, stand_in)(*args)
     if x is len:
         return lambda a: a.shape[0] if isinstance(a, Tensor) and a.ndim else len(a)
     if name in ("logsumexp", "softmax", "log_softmax") and str(module).startswith(
@@ -131,11 +131,10 @@ def read_arrays(
     If `several` results are expected, they may come in a list too.
     """
     shapes: set[tuple[Dims | None, ...]] = set()
-    held = [rebound(function, stand_in)]  # in a list, out of reach of the stand-ins for scalars
 
     def run() -> list[Any]:
         own = mapped(lambda g: np.copy(Tensor(g)), tuple(arguments))
-        result = held[0](*own)
+        result = with_stand_ins(function, stand_in)(*own)
         grids = [
             None if y is None else as_grid(y)
             for y in (

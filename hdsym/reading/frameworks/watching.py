@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from types import CodeType, FrameType
 from typing import Any
 
-from hdsym.arrays.rebinding import is_users
+from hdsym.errors import is_users
 from hdsym.reading import NeedsNumbers, Unreadable
 from hdsym.reading.patching import patched
 
@@ -74,7 +74,9 @@ def named_sizes(
 
     def test(is_certain: Callable[..., bool], method: Callable[..., Any], *args: Any) -> Any:
         asker = sys._getframe(2).f_globals
-        if (is_users(asker) or asker["__name__"].startswith("numpy")) and not is_certain(*args):
+        if (is_users(asker) or asker.get("__name__", "").startswith("numpy")) and not is_certain(
+            *args
+        ):
             branches.append(args)
         return method(*args)
 

@@ -1,0 +1,64 @@
+"""Special functions that are made of rules, with a second formula where the first loses its digits."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from hdsym.arrays.dispatch import UFUNCS
+from hdsym.arrays.ufuncs import lifted, where
+from hdsym.fields import Num, compare, field_of, value_of
+from hdsym.rules.arithmetic import exp, log, log1p, sqrt
+from hdsym.rules.branches import for_accuracy, is_real
+from hdsym.rules.piecewise import absolute, sign
+from hdsym.rules.special import gamma, gammaln, iv
+
+_LARGE = 100
+
+
+def betaln(a: Num, b: Num) -> Num:
+    """log |B(a, b)|."""
+    a, b = (np.asarray(x) if isinstance(x, list | tuple) else x for x in (a, b))
+    plain = gammaln(a) + gammaln(b) - gammaln(a + b)
+    if not field_of(plain).rounds or not is_real(plain):
+        return plain
+    swapped = compare("lt", a, b)
+    big, small = where(swapped, b, a), where(swapped, a, b)
+    lopsided = compare("gt", small, 0) & compare("gt", big, _LARGE)
+    if not field_of(plain).symbolic and not np.any(lopsided):
+        return plain
+    # By Stirling's series, since log Γ(big) - log Γ(big + small) would cancel.
+    big, small = where(lopsided, big, _LARGE), where(lopsided, small, 1)
+    tails = [(1 / 12 - (1 / 360 - 1 / 1260 / x / x) / x / x) / x for x in (big, big + small)]
+    main = small - small * log(big) - (big + small - 0.5) * log1p(small / big)
+    return where(lopsided, gammaln(small) + main + (tails[0] - tails[1]), plain)
+
+
+def beta(a: Num, b: Num) -> Num:
+    """Euler's B(a, b)."""
+
+    def by_logarithms() -> Num:  # since the three factors overflow long before their quotient
+        p, q = value_of(a), value_of(b)
+        return sign(gamma(p)) * sign(gamma(q)) * sign(gamma(p + q)) * exp(betaln(a, b))
+
+    return for_accuracy(
+        a * b, lambda: is_real(a * b), by_logarithms, lambda: gamma(a) * gamma(b) / gamma(a + b)
+    )
+
+
+def _scaled_bessel(n: int, x: Num) -> Num:
+    """Iₙ(x)·exp(-|x|). For large x both factors leave the floats, so Hankel's series takes over."""
+    if not field_of(x).rounds:
+        return iv(n, x) * exp(-absolute(x))
+    far = compare("gt", absolute(value_of(x)), _LARGE)
+    near, size = where(far, 1, x), absolute(where(far, x, _LARGE))
+    series: Num = 1
+    for k in range(10, 0, -1):
+        series = 1 - series * (4 * n * n - (2 * k - 1) ** 2) / (8 * k) / size
+    large = series / sqrt(2 * np.pi * size) * (sign(where(far, x, 1)) if n else 1)
+    return where(far, large, iv(n, near) * exp(-absolute(near)))
+
+
+UFUNCS.update(beta=lifted(beta), betaln=lifted(betaln))
+UFUNCS.update({f"i{n}e": lifted(functools.partial(_scaled_bessel, n)) for n in (0, 1)})

@@ -1,0 +1,119 @@
+"""The drivers' stand-ins. Given plain numbers, each function calls its original."""
+
+from __future__ import annotations
+
+import cmath
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hdsym.arrays import scipy_functions
+from hdsym.arrays.dispatch import UFUNCS
+from hdsym.arrays.handle import Array, array, unwrap, wrap
+from hdsym.errors import UnsupportedError
+from hdsym.fields import FLOATS, Box, Num, field_of, is_objects, shape_of, value_of
+from hdsym.rules import SHIPPED
+
+
+def carries_derivatives(x: Any) -> bool:
+    if isinstance(x, list | tuple) or is_objects(x):
+        return any(map(carries_derivatives, x.flat if is_objects(x) else x))  # type: ignore[union-attr]
+    return isinstance(x, Box)
+
+
+def _if_needed(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
+    def function(*args: Any, **options: Any) -> Any:
+        needed = carries_derivatives([*args, *options.values()])
+        return (ours if needed else theirs)(*args, **options)
+
+    return function
+
+
+def _hypot(*xs: Num) -> Num:
+    return functools.reduce(np.hypot, xs) if len(xs) > 1 else abs(xs[0])
+
+
+MATH: dict[str, Callable[..., Num]] = {
+    "log": lambda x, *base: np.log(x) / np.log(*base) if base else np.log(x),
+    "pow": SHIPPED["power"],
+    "lgamma": SHIPPED["gammaln"],
+    "hypot": _hypot,
+    "dist": lambda p, q: _hypot(*(a - b for a, b in zip(p, q, strict=True))),
+    "remainder": lambda x, y: x - y * np.rint(x / y),
+    "ldexp": lambda x, k: x * 2.0**k,
+    "modf": lambda x: (x - np.trunc(x), np.trunc(x)),
+    "phase": lambda z: np.angle(z),
+    "polar": lambda z: (abs(z), np.angle(z)),
+    "rect": lambda r, angle: r * np.exp(1j * angle),
+}
+"""Those of the functions of `math` and `cmath` that NumPy does not have under the same name."""
+_WITH_PLAIN_RESULTS = ("floor", "ceil", "trunc", "isclose")
+
+
+def _math(theirs: Any, *args: Num, **options: Any) -> Num:
+    name, values = theirs.__name__, [value_of(unwrap(a)) for a in args]
+    ours = MATH.get(name) or SHIPPED.get(name) or UFUNCS.get(name)
+    if all(field_of(x) is FLOATS for x in values) or name in _WITH_PLAIN_RESULTS:
+        plain = theirs(*values, **options)  # which raises as it would have
+        if name in _WITH_PLAIN_RESULTS and field_of(values[0]) is FLOATS:
+            return plain
+    if ours is None:
+        raise UnsupportedError(f"hdsym cannot differentiate {theirs.__module__}.{name}")
+    return ours(*(a + 0j if theirs.__module__ == "cmath" and name != "rect" else a for a in args))
+
+
+def _fsum(terms: Any) -> Num:
+    terms = list(terms)
+    return sum(terms) if carries_derivatives(terms) else math.fsum(terms)
+
+
+def for_functions(x: Any) -> Any:
+    """These change nothing in a program that worked without them."""
+    module = getattr(x, "__module__", None) if callable(x) else None
+    if x is math.fsum:
+        return _fsum
+    if module in (math.__name__, cmath.__name__) and x.__name__ not in ("prod", "floor", "ceil"):
+        return _if_needed(x, functools.partial(_math, x))
+    if x is np.isscalar:
+        return _if_needed(x, lambda a: isinstance(a, Box) and not shape_of(a))
+    if (normal := scipy_functions.normal_distribution(x, _if_needed)) is not None:
+        return normal
+    ours = scipy_functions.stand_in(str(module), getattr(x, "__name__", "") if module else "")
+    return ours and _if_needed(x, ours)
+
+
+def _constructor(theirs: Any, x: Any, dtype: Any = None, **options: Any) -> Num:
+    if dtype is not None and np.dtype(dtype).kind not in "fcO":
+        return theirs(x, dtype, **options)
+    keeps = isinstance(x, Array) and not options.get("copy", theirs is np.array)
+    result = x if keeps else array(x)
+    if dtype is not None and np.dtype(dtype).kind == "c" and not np.iscomplexobj(result):
+        result = result + 0j
+    missing = options.get("ndmin", 0) - len(shape_of(result))
+    return np.reshape(result, (1,) * missing + shape_of(result)) if missing > 0 else result
+
+
+def for_constructors(x: Any) -> Any:
+    """`np.array([x, y])` is one of our arrays, and not one of objects."""
+    if any(x is f for f in (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)):
+        return _if_needed(x, functools.partial(_constructor, x))
+    if x is np.full:
+        return _if_needed(x, lambda shape, fill_value: array(np.broadcast_to(fill_value, shape)))
+    return None
+
+
+def for_new_arrays(x: Any) -> Any:
+    """A new array of floats is one of ours, which can be filled with anything."""
+    makers = np.zeros, np.ones, np.empty, np.eye, np.identity, np.full, np.array, np.copy
+    if not any(x is f for f in (*makers, np.zeros_like, np.ones_like, np.empty_like, np.full_like)):
+        return for_constructors(x)
+
+    def make(*args: Any, **options: Any) -> Num:
+        made = (for_constructors(x) or x)(*args, **options)
+        plain = type(made) is np.ndarray and made.dtype in (float, complex) and made.ndim
+        return wrap(np.zeros_like(made) if "empty" in x.__name__ else made) if plain else made
+
+    return make

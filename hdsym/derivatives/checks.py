@@ -1,0 +1,63 @@
+"""Two looks at a finished result: for a NaN, and for a slope that a comparison has hidden."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hdsym.derivatives.runs import Runs
+from hdsym.errors import warn
+from hdsym.fields import FLOATS, Box, Num, field_of, holds_anywhere, is_undefined
+from hdsym.program.limits import explain_nan
+
+_STEPS = 1e-6, 1e-4, 1e-2
+
+
+def report_nan(runs: Runs, x: Num, result: Num) -> None:
+    """A result that is part of an outer differentiation is left to that, which may discard it."""
+    if not isinstance(result, Box) and holds_anywhere(is_undefined(result)):
+        warn(runs.compute(lambda point: explain_nan(runs, point), x))
+
+
+def report_hidden_slope(runs: Runs, x: Num, result: Num, order: int, *, by_entry: bool) -> None:
+    """After a close comparison: warn if f changes on both sides where its derivative is 0.
+
+    A guard that returns a constant near a point does that, and so does a bisection. A ReLU does not.
+    With `by_entry`, each entry of `x` is a point of its own.
+    """
+    if isinstance(x, Box) or isinstance(result, Box) or field_of(x) is not FLOATS:
+        return
+    if field_of(result) is not FLOATS or (y := runs.on_floats(x)) is None:
+        return
+    flat = np.asarray(result) == 0
+    flat = flat if by_entry else flat.reshape(-1, np.size(x)).all(0)
+    if np.any(flat) and any(
+        _changes(runs, x, y, flat * np.ones(np.shape(result) if by_entry else np.shape(x)), order)
+    ):
+        warn(
+            "the derivative is 0 only because the result depends on the input through a comparison, "
+            "but the function changes on both sides of this point. In place of a guard that returns "
+            "a constant, return a few terms of the series; after a bisection, take a Newton step"
+        )
+
+
+def _changes(runs: Runs, x: Any, y: Any, flat: Any, order: int) -> Iterator[bool]:
+    flat = flat.reshape(-1, *np.shape(x)).all(0)
+    direction = (
+        flat * np.maximum(abs(x), 1) / (1 + np.arange(np.size(x)).reshape(np.shape(x)) % 7 / 8)
+    )
+    for step in _STEPS:
+        found = [runs.on_floats(x + k * step * direction) for k in (-2, -1, 1, 2)]
+        if any(z is None or np.shape(z) != np.shape(y) for z in found):
+            return
+        with np.errstate(all="ignore"):
+            far_left, left, right, far_right = (np.asarray(z - y) for z in found)
+            # As a power of the step: 1 for a slope, 2 for a curvature, and more if both are 0.
+            powers = [
+                np.log2(abs(far / near)) for far, near in ((far_left, left), (far_right, right))
+            ]
+            seen = (abs(left) > 1e-11 * abs(y)) & (abs(right) > 1e-11 * abs(y))
+            fits = (abs(powers[0] - order) < 0.4) & (abs(powers[1] - order) < 0.4)
+            yield bool(np.any(seen & fits & (np.sign(np.real(left * right)) == (-1) ** order)))
