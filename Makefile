@@ -3,13 +3,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: paper test lint course test-browser test-frameworks notebooks benchmarks
+.PHONY: paper test lint course test-lowest test-browser test-frameworks notebooks benchmarks
 
 paper: $(VENV)/with-nothing
 	$(BIN)/hdsym paper
 
 test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto
+
+# In an environment of its own, with each dependency at the bound that pyproject.toml gives.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)/lowest
+	$(VENV)/lowest/bin/python -m pip install -q -e ".[test]" $$($(PYTHON) tools/lowest.py)
+	$(VENV)/lowest/bin/python -m pytest -q -n auto
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

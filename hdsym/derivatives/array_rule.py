@@ -24,6 +24,7 @@ from hdsym.derivatives.inputs import one_like
 from hdsym.errors import warn
 from hdsym.fields import FLOATS, Box, Num, field_of, shape_of, top_box, value_of
 from hdsym.numbers import Dual
+from hdsym.numbers.scope import CLOSE_CALLS
 
 _RUNNING: ContextVar[tuple[tuple[ArrayRule, float, list[Num]], ...]] = ContextVar("", default=())
 """The rules whose derivative is being computed, each with the tag and the point that it is for."""
@@ -101,11 +102,29 @@ class ArrayRule:
         elif self.where and not all(map(np.all, _as_list(self.where(*values)))):
             warn(f"{self.name} is used outside the region `where` that it was defined for")
 
+    def _forward(self, ds: list[Num], xs: list[Num], count: int) -> list[Num]:
+        assert self.jvp
+        return [0 if y is None else y for y in _listed(self.jvp(_packed(ds), *xs), count)]
+
     def _changes(self, xs: list[Num], ds: list[Num], ys: list[Num]) -> list[Num]:
         """J·d for each result. From a vjp, that is the gradient of ⟨Jᵀg, d⟩ by g."""
         if self.jvp:
-            found = self.jvp(_packed(ds), *xs)
-            return [0 if change is None else change for change in _listed(found, len(ys))]
+            close_calls = CLOSE_CALLS.count
+            changes = self._forward(ds, xs, len(ys))
+            if CLOSE_CALLS.count == close_calls:
+                return changes
+            # The code may skip a tangent that is 0, as ours seems to be. It is linear, so:
+            offsets = [np.ones(shape_of(unwrap(d)), int)[()] for d in ds]
+            shifted = self._forward([d + c for d, c in zip(ds, offsets, strict=True)], xs, len(ys))
+            return list(
+                map(
+                    operator.sub,
+                    shifted,
+                    self._forward(
+                        [0 * d + c for d, c in zip(ds, offsets, strict=True)], xs, len(ys)
+                    ),
+                )
+            )
         shapes = [shape_of(unwrap(y)) for y in ys]
         ends = np.cumsum([0, *map(math.prod, shapes)])
 

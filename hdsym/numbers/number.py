@@ -20,7 +20,7 @@ from hdsym.fields import (
     shape_of,
     value_of,
 )
-from hdsym.numbers.scope import has_real_inputs, note_comparison
+from hdsym.numbers.scope import CLOSE_CALLS, has_real_inputs, note_comparison
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import add, divide, hypot, multiply, negative, power, subtract
 from hdsym.rules.linear import RealPart
@@ -204,6 +204,7 @@ class Number(Box):
 
     def _note_tie(self, equal: Any) -> None:
         if holds_anywhere(equal):
+            CLOSE_CALLS.count += 1
             warn(EQUAL)
 
     def __copy__(self) -> Num:

@@ -99,6 +99,8 @@ def note_comparison(a: Num, b: Num) -> None:
     elif field_of(a).rounds and field_of(b).rounds and not common_field((a, b)).symbolic:
         with np.errstate(all="ignore"):
             CLOSE_CALLS.count += bool(np.any(abs(a - b) <= _NEAR * np.maximum(1, abs(a))))
+    elif not common_field((a, b)).symbolic:
+        CLOSE_CALLS.count += bool(np.any(a == b))
 
 
 def scope_of(tag: float) -> Scope | None:

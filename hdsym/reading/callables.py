@@ -221,8 +221,8 @@ def read_callable(
         with building_in(context):
             context.habits.uses_sympy = True
             result = as_terms(function(*mapped(expressions.shown, tuple(arguments))))
-    if isinstance(result, Exception):
-        raise result
+    if context.habits.stopped or isinstance(result, Exception):
+        raise context.habits.stopped or result
     if context.habits.uses_sympy and has_branches(function):
         raise Unreadable(
             "the function may branch on a SymPy expression, where == compares only how two "

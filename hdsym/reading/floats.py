@@ -126,7 +126,8 @@ _BINARY = [operator.mul, operator.truediv, operator.add, operator.sub, operator.
 def _combinations(constants: Mapping[Term, float]) -> Iterator[tuple[float, Callable[[], Term]]]:
     for (c, x), (on_float, on_term) in itertools.product(constants.items(), _UNARY):
         with contextlib.suppress(ArithmeticError, ValueError):
-            y = on_float(x)
+            if abs(y := on_float(x)) == 1:  # as tanh(1000) is, in floats
+                continue
             yield y, functools.partial(on_term, c)
             for d, z in constants.items():
                 yield y * z, lambda c=c, d=d, f=on_term: f(c) * d  # type: ignore[misc]

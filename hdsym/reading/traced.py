@@ -49,6 +49,8 @@ class Stop(BaseException):
 
 
 def stop(reason: Unreadable) -> NoReturn:
+    if context := CONTEXT.get(None):
+        context.habits.stopped = reason
     raise Stop(reason)
 
 

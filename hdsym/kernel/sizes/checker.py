@@ -84,7 +84,14 @@ def what_the_domain_gives(claim: Claim) -> Knowledge:
     known, conditions = Knowledge(), [claim.where]
     for u, always in steps(claim.value):
         if always and (x := divisor(u)) is not None:
-            known.nonzero.add(pattern(x))
+            known.nonzero |= {
+                pattern(x),
+                pattern(
+                    x.args[0]
+                    if x.op == "pow" and radicand(x) is not None and x.args[1].op == "number"
+                    else x
+                ),
+            }
         if (
             always
             and (x := radicand(u)) is not None
@@ -134,8 +141,19 @@ def _ties(value: Term, normal: Normal, constant: frozenset[Term]) -> Iterator[Te
             )
             yield pattern(u)
         for x in (x for x in (radicand(u), _switch(u)) if x is not None):
-            if arrays_in(x) and not known.is_positive(x):
-                yield pattern(x)
+            yield from (normal.term_of(normal.factors[f]) for f in sorted(normal.zeros(x)))
+
+
+def _chosen(entry: Term, extreme: Term, ties: list[Term]) -> Term | None:
+    """1 if this entry is the one at which an extreme, over one axis or several, is attained."""
+    for i in free_indices(entry) if pattern(extreme) in ties else ():
+        if i not in extreme.symbols and i.data.size is extreme.args[0].data.size:
+            here, body = make("chosen", i, extreme), opened(extreme, [i])[1]
+            if body is entry:
+                return here
+            if body.op == extreme.op and (inner := _chosen(entry, body, ties)) is not None:
+                return here * inner
+    return None
 
 
 def _with_extremes_chosen(formula: Term, ties: list[Term]) -> Term:
@@ -143,12 +161,9 @@ def _with_extremes_chosen(formula: Term, ties: list[Term]) -> Term:
     better = {}
     for c in (u for u in subterms(formula) if u.op == "compare"):
         for side, (entry, extreme) in ((1, c.args), (-1, c.args[::-1])):
-            for i in (
-                free_indices(entry) if extreme.op in EXTREMES and pattern(extreme) in ties else ()
-            ):
-                if i not in extreme.symbols and opened(extreme, [i])[1] is entry:
-                    direction = side if extreme.op == "largest" else -side
-                    better[c] = compare(direction * (make("chosen", i, extreme) - 1), 0, c.data)
+            if extreme.op in EXTREMES and (chosen := _chosen(entry, extreme, ties)) is not None:
+                direction = side if extreme.op == "largest" else -side
+                better[c] = compare(direction * (chosen - 1), 0, c.data)
     return replace(formula, better)
 
 
@@ -164,5 +179,5 @@ def _require_tame(formula: Term, ties: list[Term], normal: Normal) -> None:
         if u.op == "abs" or (x := _switch(u)) is None or normal.knowledge.is_positive(x):
             continue
         if pattern(u) not in continuous - used_otherwise and zeros(x):
-            shared = any(zeros(x) <= zeros(tie) for tie in ties if tie.op not in EXTREMES)
+            shared = all(normal.term_of(normal.factors[f]) in ties for f in zeros(x))
             require(shared, "the formula has a special case where the value has none")

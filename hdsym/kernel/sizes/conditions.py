@@ -152,6 +152,8 @@ class Knowledge:
     def has_thin_ties(self, extreme: Term) -> bool:
         """Whether the extreme is attained at one index only, at almost every point."""
         (i,), body = opened(extreme)
+        while body.op in EXTREMES:
+            body = opened(body)[1]
         body = body.args[0] if body.op == "abs" else body
         return body.op == "entry" and any(i in a.symbols for a in body.args)
 

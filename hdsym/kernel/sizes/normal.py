@@ -9,9 +9,11 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 from hdsym.kernel import table
+from hdsym.kernel.balls import to_fraction
 from hdsym.kernel.case import Layout
 from hdsym.kernel.meaning import gap
 from hdsym.kernel.ratios import Name, Ratio
@@ -103,15 +105,20 @@ class Normal(Algebra):
         return x.vanishes
 
     def zeros(self, t: Term) -> set[int]:
-        """Factors, one of which is 0 wherever t is, apart from those that only pick indices."""
-        found: set[int] = set()
-        for f in self(pattern(t)).factored[1]:
-            name, inside = self.name_of(self.factors[f]), self.names_in(self.factors[f])
-            if name and name.term.op == "pow":  # a root
-                found |= self.zeros(name.term.args[0])
-            elif not self.indicators.issuperset(inside) and any(arrays_in(n.term) for n in inside):
-                found.add(f)
-        return found
+        """Factors, one of which is 0 wherever t is, unless t is 0 on a whole branch."""
+
+        def of(x: Ratio) -> Iterator[int]:
+            for name in self.indicators.intersection(x.names()):
+                yield from (f for k in (1, 0) for f in of(self._given(x, name, k)))
+                return
+            for f in x.factored[1]:
+                name, u = self.name_of(self.factors[f]), self.term_of(self.factors[f])
+                if name and name.term.op == "pow":  # a root
+                    yield from of(self(name.term.args[0]))
+                elif arrays_in(u) and not self.knowledge.is_positive(u):
+                    yield f
+
+        return set(of(self(pattern(t))))
 
     def is_thin(self, t: Term, *, or_zero: bool = False) -> bool:
         """As `Knowledge.is_thin`, from a term's own form or else from its normal form."""
@@ -164,7 +171,14 @@ class Normal(Algebra):
         x = self.of(poly)
         if not any(arrays_in(name.term) for name in x.names()):
             raise Unknown("the sign of a constant is not known")
-        return 2 * self._indicator("positive", (x,), lambda: (1 + table.sign(x.term)) / 2) - 1
+        count = len(self.names)
+        positive = self._indicator("positive", (x,), lambda: (1 + table.sign(x.term)) / 2)
+        for other in self.names[:count] if len(self.names) > count else ():
+            if other.kind == "positive" and (lead := _lead(x, other.args[0])):  # x > 1 gives x > 0
+                self.add_relation(
+                    positive.poly * other.poly - (other if lead > 0 else positive).poly
+                )
+        return 2 * positive - 1
 
     def _truth(self, c: Term) -> Ratio:
         """1 where a condition holds, and 0 elsewhere."""
@@ -339,6 +353,12 @@ class Normal(Algebra):
                     ).vanishes:
                         return self.of(name.poly)
         return self._named(t)
+
+
+def _lead(a: Ratio, b: Ratio) -> Fraction | None:
+    """By how much one polynomial exceeds another, each scaled to start with 1, if by a constant."""
+    p, q = a.poly.leading_coefficient(), b.poly.leading_coefficient()
+    return (a / to_fraction(p) - b / to_fraction(q)).constant() if p > 0 and q > 0 else None
 
 
 def _rank(i: Term) -> tuple[bool, int]:

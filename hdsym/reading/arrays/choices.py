@@ -10,10 +10,14 @@ from fractions import Fraction
 from flint import fmpq
 
 from hdsym.kernel.balls import Balls, precision
-from hdsym.kernel.meaning import Undefined
+from hdsym.kernel.case import Layout
+from hdsym.kernel.meaning import Undefined, gap
+from hdsym.kernel.ratios import OutOfRoom
+from hdsym.kernel.sizes.conditions import Knowledge
+from hdsym.kernel.sizes.normal import Normal
 from hdsym.kernel.sizes.notation import arrays_in, is_index
 from hdsym.kernel.table import Unknown
-from hdsym.kernel.terms import FALSE, TRUE, Term, make, number
+from hdsym.kernel.terms import FALSE, TRUE, Term, make, number, subterms
 from hdsym.reading import Unreadable, building
 from hdsym.reading.arrays.grid import needs_numbers
 from hdsym.reading.field import CONTEXT
@@ -45,12 +49,23 @@ def _on_this_path(t: Term) -> Term:
     return exact(make(t.op, *map(_on_this_path, t.args), data=t.data) if t.symbols else t)
 
 
+def _unless_certain(c: Term) -> Term:
+    """x > x - 1 is no branch, and the path on which it fails may have an index out of range."""
+    if c.op == "compare" and all(
+        t.op in ("symbol", "number", "add", "mul") for t in subterms(*c.args)
+    ):
+        with contextlib.suppress(Unknown, OutOfRoom):
+            if (q := Normal(Knowledge(), Layout(), lambda: None)(gap(c)).constant()) is not None:
+                return TRUE if (q > 0) - (q < 0) in c.data else FALSE
+    return c
+
+
 def holds(condition: Term) -> bool:
     if any(map(is_index, condition.symbols)) or condition.symbols and not arrays_in(condition):
         needs_numbers("a branch on a size")
     if condition.op == "not":
         return not holds(condition.args[0])
-    c = _on_this_path(condition) if is_discrete(condition) else condition
+    c = _on_this_path(condition) if is_discrete(condition) else _unless_certain(condition)
     return c is TRUE if c in (TRUE, FALSE) else CONTEXT.get().branch(c)
 
 

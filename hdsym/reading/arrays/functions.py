@@ -14,14 +14,14 @@ from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from hdsym.kernel.terms import NIL, ONE, Term, lift
 from hdsym.reading import Unreadable, building
-from hdsym.reading.arrays import algebra, choices, grid, slices
+from hdsym.reading.arrays import algebra, choices, grid, linear, slices
 from hdsym.reading.arrays.grid import Grid, Place, common, indicator, needs_numbers
 from hdsym.reading.arrays.tensor import FUNCTIONS, Tensor, as_dims, as_grid, from_objects, term_of
 from hdsym.reading.traced import stop
 
 
 def tensor(x: Any) -> Any:
-    return x if isinstance(x, Tensor) else Tensor(as_grid(x))
+    return x if isinstance(x, Tensor) else Tensor(as_grid(x)).typed_like(x)
 
 
 def checked(name: str, ours: Callable[..., Any]) -> Callable[..., Any]:
@@ -188,14 +188,13 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
     return a if a_max is None else np.minimum(a, a_max)
 
 
-def full(shape: Any, fill_value: Any, dtype: Any = float) -> Any:
-    return np.broadcast_to(tensor(fill_value), shape).astype(dtype)
+def full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+    spread = np.broadcast_to(tensor(fill_value), shape)
+    return np.copy(spread).typed_like(fill_value) if dtype is None else spread.astype(dtype)
 
 
 def _like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
-    if dtype is None and not a.holds_numbers:
-        stop(Unreadable("a new array of truth values cannot be read"))
-    return full(a.shape, fill_value, dtype or float)
+    return full(a.shape, fill_value, dtype or a.dtype)
 
 
 means(np.full_like)(_like)
@@ -271,7 +270,7 @@ def _rearrange(function: Callable[..., Any], a: Any, *args: Any, **options: Any)
 
 for _f in (np.swapaxes, np.moveaxis):
     FUNCTIONS[_f] = functools.partial(_by_axes, _f)
-for _name in "hstack vstack column_stack split repeat tile take delete".split():
+for _name in "hstack vstack column_stack diagflat split repeat tile take delete".split():
     FUNCTIONS[getattr(np, _name)] = functools.partial(_rearrange, getattr(np, _name))
 means(np.atleast_1d)(lambda a: a if a.ndim else a[None])
 means(np.atleast_2d)(lambda a: a[(None,) * (2 - a.ndim)] if a.ndim < 2 else a)
@@ -397,7 +396,12 @@ def _einsum(subscripts: Any, *operands: Any, optimize: Any = False) -> Tensor:
     once = "." + "".join(sorted(k for k in given if k.isalpha() and given.count(k) == 1))
     wanted = wanted if arrow else once
     depth = len({k for k in itertools.chain(*names) if isinstance(k, int)})
-    return Tensor(algebra.contracted(grids, names, labels(wanted, len(wanted) - 1 + depth)))
+    kept = labels(wanted, len(wanted) - 1 + depth)
+    if len(grids) > 1 or set(kept) != set(names[0]):
+        return Tensor(algebra.contracted(grids, names, kept))
+    if grids[0].is_fixed:  # NumPy gives a view
+        return tensor(operands[0]).rearranged(lambda terms: np.einsum(subscripts, terms))  # type: ignore[no-any-return]
+    return tensor(operands[0]).view(lambda g: algebra.contracted([g], names, kept))  # type: ignore[no-any-return]
 
 
 @means(np.dot)
@@ -408,6 +412,37 @@ def _dot(a: Any, b: Any) -> Any:
     return a @ b if a.ndim and b.ndim else a * b
 
 
+@means(np.tensordot)
+def _tensordot(a: Any, b: Any, axes: Any = 2) -> Tensor:
+    a, b = tensor(a), tensor(b)
+    pair = (range(-axes, 0), range(axes)) if isinstance(axes, int) else axes
+    own, other = (normalize_axis_tuple(k, x.ndim) for k, x in zip(pair, (a, b), strict=True))
+    same = dict(zip(other, own, strict=True))
+    for j, i in same.items():
+        common(a.grid.dims[i], b.grid.dims[j])
+    labels = [list(range(a.ndim)), [same.get(k, a.ndim + k) for k in range(b.ndim)]]
+    kept = [k for k in itertools.chain(*labels) if k not in own]
+    return Tensor(algebra.contracted([a.grid, b.grid], labels, kept))
+
+
+@means(np.linalg.matrix_power)
+def _matrix_power(a: Any, n: int) -> Any:
+    factors = [np.linalg.inv(a) if n < 0 else a] * abs(n.__index__())
+    return functools.reduce(np.matmul, factors) if n else np.zeros_like(a) + eye(a.shape[-1])
+
+
+@means(np.convolve)
+def _convolve(a: Any, v: Any, mode: str = "full") -> Tensor:
+    return linear.convolved(lambda x, w: np.convolve(x, w, mode), tensor(a), tensor(v))
+
+
+means(np.correlate)(
+    lambda a, v, mode="valid": linear.convolved(
+        lambda x, w: np.correlate(x, w, mode), tensor(a), tensor(v)
+    )
+)
+means(np.kron)(lambda a, b: linear.convolved(np.kron, tensor(a), tensor(b)))
+means(np.inner)(lambda a, b: _tensordot(a, b, (-1, -1)))
 means(np.outer)(lambda a, b: np.ravel(tensor(a))[:, None] * np.ravel(tensor(b)))
 means(np.vdot)(lambda a, b: np.ravel(tensor(a)) @ np.ravel(tensor(b)))
 means(np.linalg.det)(lambda a: Tensor(algebra.determinant(a.grid)))

@@ -15,11 +15,18 @@ from hdsym.kernel.terms import FALSE, ONE, TRUE, Term
 from hdsym.reading import Unreadable, building
 from hdsym.reading.arrays import algebra, choices, grid, slices
 from hdsym.reading.arrays.grid import Dims, Grid, needs_numbers
-from hdsym.reading.field import TERMS, as_term
+from hdsym.reading.field import CONTEXT, TERMS, as_term
 from hdsym.reading.traced import Traced, stop
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 """Our meaning for NumPy's functions; `functions.py` fills it."""
+_ON_TRUTHS: dict[Any, Any] = {
+    **dict.fromkeys([np.add, np.maximum], np.logical_or),
+    **dict.fromkeys([np.multiply, np.minimum], np.logical_and),
+    **{relation: relation for relation in (np.equal, np.not_equal)},
+}
+_OTHERWISE_ON_TRUTHS = """dot vdot inner outer tensordot einsum kron convolve correlate matrix_power cross max min amax
+    amin tril triu diag pad clip full_like""".split()
 _METHODS = """sum prod mean var std max min cumsum cumprod trace dot any all clip swapaxes squeeze
     ravel repeat take diagonal round copy argmax argmin argsort"""
 
@@ -77,7 +84,7 @@ def elementwise(function: Callable[..., Any], *args: Any) -> Tensor:
 class Tensor(NDArrayOperatorsMixin):
     __array_priority__ = 100.0
     __hash__ = None  # type: ignore[assignment]
-    dtype = np.dtype(float)
+    _was_made_of_floats = False
 
     def __init__(self, contents: Grid) -> None:
         self._grid = contents
@@ -118,6 +125,24 @@ class Tensor(NDArrayOperatorsMixin):
         return not any(map(building.is_condition, self.grid.terms.flat))
 
     @property
+    def holds_floats(self) -> bool:
+        """Whether NumPy's own array surely would. One of integers truncates what is written to it."""
+        return self._was_made_of_floats or not all(map(_is_whole, self.grid.terms.flat))
+
+    @property
+    def dtype(self) -> Any:
+        return (
+            np.dtype(float)
+            if self.holds_floats
+            else stop(Unreadable("the type of an array is not known"))
+        )
+
+    def typed_like(self, *sources: Any) -> Tensor:
+        """Floats among the operands make a result one of floats."""
+        self._was_made_of_floats = self.holds_numbers and any(map(_has_floats, sources))
+        return self
+
+    @property
     def T(self) -> Any:  # noqa: N802
         return self.transpose()
 
@@ -135,9 +160,15 @@ class Tensor(NDArrayOperatorsMixin):
         return np.copy(np.ravel(self))
 
     def astype(self, dtype: Any) -> Tensor:
-        if np.dtype(dtype) != float:
-            stop(Unreadable(f"a cast to {np.dtype(dtype)} cannot be read"))
-        return Tensor(grid.mapped(building.as_number, self.grid))
+        kind = np.dtype(dtype)
+        if kind.kind == "b":
+            return Tensor(grid.mapped(building.as_condition, self.grid))
+        result = Tensor(grid.mapped(building.as_number, self.grid))
+        if kind.kind == "f" and kind.itemsize < 8:
+            CONTEXT.get().expressions.floats.narrow(kind.name, np.finfo(kind).nmant + 1)
+        elif kind.kind != "f" and (kind.kind != "i" or kind.itemsize < 4 or result.holds_floats):
+            stop(Unreadable(f"a cast to {kind} cannot be read"))
+        return result.typed_like(kind.type(0))
 
     def __len__(self) -> int:
         if not self.ndim:
@@ -177,9 +208,9 @@ class Tensor(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> Tensor:
         if self.grid.is_fixed:
-            return from_objects(self.grid.terms[_plain(key)])
+            return from_objects(self.grid.terms[_plain(key)]).typed_like(self)
         key = _plain(key if isinstance(key, tuple) else (key,))
-        return self.view(lambda g: slices.sliced(g, key), key)
+        return self.view(lambda g: slices.sliced(g, key), key).typed_like(self)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         new = as_grid(value)
@@ -188,6 +219,9 @@ class Tensor(NDArrayOperatorsMixin):
             key, new = ..., FUNCTIONS[np.where](key, value, self).grid
         if not self.holds_numbers:
             stop(Unreadable("a write to an array of truth values cannot be read"))
+        if not (floats := self.holds_floats) and Tensor(as_grid(value)).holds_floats:
+            stop(Unreadable("a write to an array that may hold integers cannot be read"))
+        self._was_made_of_floats = floats
         self._write(
             _plain(key if isinstance(key, tuple) else (key,)), grid.mapped(building.as_number, new)
         )
@@ -202,13 +236,18 @@ class Tensor(NDArrayOperatorsMixin):
         (target,) = options.pop("out", [None])
         if method == "at" and ufunc.nin == 2 and isinstance(args[0], Tensor):
             return _at(ufunc, *args)
+        if method == "outer" and not options and not ufunc.signature:
+            a, b = (Tensor(as_grid(x)).typed_like(x) for x in args)
+            return ufunc(a[(..., *[None] * b.ndim)], b)
         if method != "__call__" or options or ufunc.signature and ufunc is not np.matmul:
             name = ufunc.__name__ + f".{method}" * (method != "__call__")
             stop(Unreadable(f"this use of numpy.{name} cannot be read"))
         if ufunc is np.matmul:
+            _require_a_number("@", args)
             result = Tensor(algebra.matmul(*map(as_grid, args)))
         else:
             result = elementwise(functools.partial(_on_scalars, ufunc), *args)
+        result.typed_like(*args, 0.0 if ufunc.types[0][-1] in "efd" or ufunc is np.divide else 0)
         if target is None or isinstance(target, Tensor) and not target.ndim:  # scalars never change
             return result
         if not isinstance(target, Tensor):
@@ -219,7 +258,16 @@ class Tensor(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function not in FUNCTIONS:
             stop(Unreadable(f"{function.__module__}.{function.__name__} cannot be read"))
-        return FUNCTIONS[function](*args, **options)
+        if function.__name__ in _OTHERWISE_ON_TRUTHS:
+            _require_a_number(f"numpy.{function.__name__}", args)
+        result = FUNCTIONS[function](*args, **options)
+        if (
+            isinstance(result, Tensor)
+            and not function.__name__.startswith("arg")
+            and not result._was_made_of_floats
+        ):
+            result.typed_like(*args[function is np.where :])
+        return result
 
     def __repr__(self) -> str:
         return "⟨an array that is being traced⟩"
@@ -280,6 +328,30 @@ def from_objects(terms: Any) -> Tensor:
     return Tensor(as_grid(terms))
 
 
+@functools.lru_cache(maxsize=1 << 14)
+def _is_whole(t: Term) -> bool:
+    """Whether a term may be what an array of integers or of truth values holds."""
+    if t.op == "number" or building.is_condition(t):
+        return t.op != "number" or bool(t.data.denominator == 1)
+    if t.op in ("symbol", "entry", "undefined"):
+        return t.op == "symbol" and bool(t.data.integer)
+    return all(map(_is_whole, t.args[t.op == "where" :]))
+
+
+def _has_floats(x: Any) -> bool:
+    if isinstance(x, list | tuple):
+        return any(map(_has_floats, x))
+    if isinstance(x, Tensor):
+        return x.holds_floats
+    return isinstance(x, float | np.ndarray | np.generic) and np.asarray(x).dtype.kind == "f"
+
+
+def _require_a_number(name: str, args: Any) -> None:
+    arrays = [Tensor(as_grid(x)) for x in args if isinstance(x, Tensor | np.ndarray | list)]
+    if not any(x.holds_numbers for x in arrays):
+        stop(Unreadable(f"{name} of truth values cannot be read: convert them with astype(float)"))
+
+
 def _plain(key: Any) -> Any:
     if isinstance(key, tuple):
         return tuple(map(_plain, key))
@@ -293,8 +365,12 @@ def _plain(key: Any) -> Any:
 
 
 def _on_scalars(ufunc: np.ufunc, *args: Any) -> Any:
-    if all(isinstance(a, Condition | bool) for a in args) and ufunc in (np.add, np.subtract):
-        stop(Unreadable("truth values are added, which NumPy takes to mean `or`"))
+    if all(isinstance(a, Condition | bool) for a in args):  # for which + means `or`
+        if ufunc not in _ON_TRUTHS and not ufunc.__name__.startswith(
+            ("logical", "bitwise", "invert")
+        ):
+            stop(Unreadable(f"numpy.{ufunc.__name__} of truth values cannot be read"))
+        ufunc = _ON_TRUTHS.get(ufunc, ufunc)
     return ufunc(*args)
 
 

@@ -89,10 +89,15 @@ class Framework(abc.ABC):
     def asks_what_is_wanted(self) -> bool:
         """Whether the code that was traced can tell which derivatives are asked for."""
 
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        with warnings.catch_warnings(action="ignore"), watched(self.is_array, self.seen):
+            yield
+
     def trace(self, function: Function, shapes: Sequence[Dims]) -> Graph:
         if (key := (function, tuple(shapes))) not in self._graphs:
             try:
-                with warnings.catch_warnings(action="ignore"), watched(self.is_array, self.seen):
+                with self.watching():
                     self._graphs[key] = self._trace(function, shapes)
             except TraceFailed as failure:
                 if sizes := examples(shapes):

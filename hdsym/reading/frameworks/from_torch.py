@@ -21,6 +21,7 @@ from hdsym.reading.arrays.grid import Dims
 from hdsym.reading.frameworks import torch_graphs
 from hdsym.reading.frameworks.framework import Framework, Function, Graph, TraceFailed, examples
 from hdsym.reading.frameworks.torch_arrays import ON_ARRAYS
+from hdsym.reading.frameworks.torch_branches import Branches
 from hdsym.reading.frameworks.torch_routines import ADDING, MOVING
 from hdsym.reading.frameworks.watching import named_sizes
 
@@ -127,6 +128,15 @@ class Torch(Framework):
                 raise failure from None
 
     def _trace(self, function: Function, shapes: Sequence[Dims]) -> Graph:
+        if examples(shapes):
+            return functools.partial(torch_graphs.evaluate, self._module(function, shapes))
+        return Branches(function, lambda path: self._watched_module(path, shapes))
+
+    def _watched_module(self, function: Function, shapes: Sequence[Dims]) -> Any:
+        with self.watching():
+            return self._module(function, shapes)
+
+    def _module(self, function: Function, shapes: Sequence[Dims]) -> Any:
         numbers, level = examples(shapes), logging.root.manager.disable
         mode = FakeTensorMode(shape_env=sizes.ShapeEnv(), allow_non_fake_inputs=True)
 
@@ -159,7 +169,7 @@ class Torch(Framework):
                     raise TraceFailed("a product of tensors that have different types")
         if mode.shape_env.guards:
             raise NeedsNumbers("a size that is compared, or used as a Python number,")
-        return functools.partial(torch_graphs.evaluate, module)
+        return module
 
 
 def _started(f: Function, xs: Sequence[Any]) -> tuple[list[Any], list[Any]]:

@@ -156,7 +156,7 @@ def _lu(equation: Any, a: Any) -> Any:
 
 
 def _reducing(function: Any) -> Callable[..., Any]:
-    return lambda equation, x, axes, **_: function(x, axis=tuple(axes))
+    return lambda equation, x, axes, **_: function(x.astype(float), axis=tuple(axes))
 
 
 def _bound(

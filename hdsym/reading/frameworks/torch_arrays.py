@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdsym.reading import Unreadable
-from hdsym.reading.arrays import algebra, functions
+from hdsym.reading.arrays import algebra, functions, grid
 from hdsym.reading.arrays.functions import tensor
 from hdsym.reading.arrays.grid import needs_numbers
 from hdsym.reading.arrays.tensor import Tensor
+from hdsym.reading.building import is_number
 
 
 def _axes(x: Any, dim: Any) -> tuple[int, ...] | None:
@@ -117,6 +118,16 @@ def _filled(value: Any) -> Callable[..., Any]:
 # Linear algebra
 
 
+def _error_code(result: Any) -> Callable[[], Any]:
+    """0 for each matrix of a result that has a value."""
+
+    def code() -> Any:
+        has_value = Tensor(grid.mapped(lambda t: is_number(t, on_purpose=False), result.grid))
+        return np.where(np.all(has_value, (-2, -1)), 0, 1)
+
+    return code
+
+
 class Factors(NamedTuple):
     """Stands for the LU factors and the pivots of a matrix, which only a solve may be given."""
 
@@ -129,7 +140,7 @@ def _solve(a: Any, b: Any, *, left: bool = True, check_errors: bool = False) -> 
         needs_numbers("a solve whose right side may be a stack of vectors or a matrix")
     b = b[..., None] if is_vector else b
     x = inverse @ b if left else b @ inverse
-    return [x[..., 0] if is_vector else x, Factors(a), Factors(a), None]
+    return [x[..., 0] if is_vector else x, Factors(a), Factors(a), _error_code(inverse)]
 
 
 def _lu_solve(lu: Any, pivots: Any, b: Any, *, left: bool = True, adjoint: bool = False) -> Any:
@@ -155,7 +166,8 @@ def _solve_triangular(
 
 
 def _cholesky(a: Any, *, upper: bool = False, check_errors: bool = False) -> list[Any]:
-    return [np.linalg.cholesky(a.mT).mT if upper else np.linalg.cholesky(a), None]
+    factor = np.linalg.cholesky(a.mT).mT if upper else np.linalg.cholesky(a)
+    return [factor, _error_code(factor)]
 
 
 def _cholesky_inverse(factor: Any, upper: bool = False) -> Any:
@@ -212,10 +224,10 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "topk": _top,
     "addmm": _add_product,
     "_cdist_forward": _distances,
-    "linalg_inv_ex": lambda a, check_errors=False: [np.linalg.inv(a), None],
+    "linalg_inv_ex": lambda a, check_errors=False: [b := np.linalg.inv(a), _error_code(b)],
     "_linalg_det": lambda a, factored: [np.linalg.det(a), *[Factors(factored)] * 2],
     "_linalg_slogdet": lambda a, factored: [*np.linalg.slogdet(a), *[Factors(factored)] * 2],
-    "linalg_lu_factor_ex": lambda a, **_: [Factors(a), Factors(a), None],
+    "linalg_lu_factor_ex": lambda a, **_: [Factors(a), Factors(a), _error_code(np.linalg.inv(a))],
     "_linalg_solve_ex": _solve,
     "linalg_lu_solve": _lu_solve,
     "linalg_solve_triangular": _solve_triangular,

@@ -113,6 +113,8 @@ def _on_arrays(node: Any, name: str, args: list[Any], options: dict[str, Any]) -
     args = plain(args)
     if name in ("_linalg_det", "_linalg_slogdet"):  # these factor the transpose, to save a copy
         args.append(args[0].mT if node.args[0].meta["val"].is_contiguous() else args[0])
+    if name in ("max", "min", "amax", "amin", "tril", "triu"):  # truth values too, as 1 and 0
+        args[0] = args[0].astype(float)
     if name in ON_ARRAYS:
         return ON_ARRAYS[name](*args, **options)
     return by_running(node, name, args, options)
@@ -163,8 +165,7 @@ class _Run:
         whole = self.values[source]
 
         def item(results: Any) -> Any:
-            if (y := results[k]) is None:
-                raise Unreadable(f"the error code of {source.target} cannot be read")
+            y = results[k]
             with naming(f"the PyTorch operation {source.target._opname}"):
                 return _as_stored(y(), meta, meta, source.name) if callable(y) else y
 
@@ -216,9 +217,10 @@ class _Run:
         return Value(Memory(lambda: compute(args), meta))
 
 
-def evaluate(module: Any, inputs: Sequence[Tensor]) -> list[Tensor]:
+def evaluate(module: Any, inputs: Sequence[Tensor], wanted: slice = slice(None)) -> list[Tensor]:
     run, (*steps, output) = _Run(module, inputs), module.graph.nodes
-    needed = {output}
+    results = output.args[0][wanted]
+    needed = set(results)
     for node in reversed(module.graph.nodes):
         needed.update(node.all_input_nodes if node in needed else ())
     for node in steps:
@@ -226,4 +228,4 @@ def evaluate(module: Any, inputs: Sequence[Tensor]) -> list[Tensor]:
         if node in needed:  # in order, so that a long graph makes no deep recursion
             run.now(node)()
     with naming("a mask, for a result of another shape,"):
-        return list(plain(run.now(output.args[0])()))
+        return list(plain(run.now(results)()))

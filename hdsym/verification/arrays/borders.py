@@ -46,6 +46,9 @@ def count_ties(terms: list[Term], point: Values) -> int:
 
 def probes(read: ArrayClaim, example: Values) -> Iterator[Values]:
     """Points at which guards tend to apply: an entry, a row or a whole argument is 0 or 1."""
+    for t in unfolded_subterms(read.claim.value):  # and the special cases, such as alpha == -1
+        if t.op == "compare" and t.args[0].op == "symbol" and t.args[1].op == "number":
+            yield from [{**example, t.args[0]: t.args[1]}] * (t.data in (ZERO, NONZERO))
     for x in read.inputs:
         for depth, number in itertools.product(range(len(x.dims), -1, -1), (NIL, ONE)):
             yield {**example, **dict.fromkeys(x.terms[(*[0] * depth, ...)].flat, number)}

@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 import sympy as sp
 
+from hdsym.arrays.standing_in import reachable
 from hdsym.kernel.certificate import Claim, Goal
 from hdsym.kernel.sizes.notation import index
 from hdsym.kernel.terms import NIL, ONE, TRUE, Term, make, symbol
@@ -147,6 +148,15 @@ class ArrayClaim:
             raise Raises(name, f"raises {first_line(error)}") from None
         if count and len(grids) != count or not count and None in grids:
             raise Raises(name, f"must return {count or 'only'} arrays, but returns {len(grids)}")
+        if not grids:
+            raise Raises(name, "returns nothing")
+        names = function.framework.seen.names if is_traced else reachable(function)[2]
+        if (
+            not self.is_fixed
+            and names & {"isinstance", "type"}
+            and names & {"int", "Integral", "integer"}
+        ):
+            raise NeedsNumbers("code that may ask whether a size is an int")
         self.results[name] = [g for g in grids if g]
         if any(len(parts(n)) > 1 for g in self.results[name] for n in g.dims):
             raise NeedsNumbers("a result whose axes are joined")
@@ -288,12 +298,20 @@ class ArrayClaim:
         if self.rule.where is None:
             return TRUE
         where, expressions = _traced(self.rule.where, self.inputs), self.problem.expressions
-        with self.clock.enforced():
-            grids = read_arrays(where, self.inputs, expressions, several=True)
-        conditions = _terms([g for g in grids if g])
-        if None in grids or not all(map(building.is_condition, conditions)):
+        try:
+            with self.clock.enforced():
+                grids = read_arrays(where, self.inputs, expressions, several=True)
+        except (Unreadable, OutOfTime):
+            raise
+        except Exception as error:
+            raise Raises(FUNCTION, f"has a `where` that raises {first_line(error)}") from None
+        if None in grids or not all(map(building.is_condition, _terms([g for g in grids if g]))):
             raise BadClaim("where must give conditions, as lambda x: x > 0 does")
-        return make("and", *conditions)
+        # A slice's term would speak of the whole axis. To leave it out only widens the claim.
+        whole = [
+            g for g in grids if g and not any(isinstance(n, Term) and uncut(n)[1] for n in g.dims)
+        ]
+        return make("and", *_terms(whole))
 
     def written_out(self, name: str, sizes: Mapping[str, int]) -> list[Term]:
         """What was read from a program in index notation, entry by entry at these sizes."""

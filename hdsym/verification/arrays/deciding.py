@@ -115,7 +115,8 @@ class Decider:
         for sizes in small_sizes(self.names):
             self._try(_at(self.shapes, sizes), sizes)
         self.trials.sort(key=lambda trial: len(trial.read.claim.symbols))
-        self._in_index_notation(self.shapes)
+        if self.trials:
+            self._in_index_notation(self.shapes)
         self._probe_borders()
         for trial in self.trials[:4]:
             if self._case_by_case(trial, self.clock.share(0.25), 200) or self._is_plain(trial):
@@ -123,11 +124,6 @@ class Decider:
 
     def _given_shapes(self) -> None:
         """A proof for every size covers these shapes too, and its cost does not grow with them."""
-        if sum(map(math.prod, self.shapes)) > MOST_UNKNOWNS:  # type: ignore[arg-type]
-            raise Unreadable(
-                f"the arguments have more than {MOST_UNKNOWNS} entries: "
-                'use smaller shapes, or names for the sizes, as in [("b", "n")]'
-            )
         self._try(self.shapes, {f"n{n}": n for shape in self.shapes for n in shape if n != 1})  # type: ignore[misc]
         for trial in self.trials[:1]:
             self._in_index_notation(
@@ -150,6 +146,11 @@ class Decider:
         """Read the rule at these shapes, and look at a few points that are on no border."""
         at = ", ".join(f"{name} = {n}" for name, n in sizes.items())
         with self._noting(f"at {at}: " * bool(self.names)):
+            if sum(map(math.prod, shapes)) > MOST_UNKNOWNS:  # type: ignore[arg-type]
+                raise Unreadable(
+                    f"the arguments have more than {MOST_UNKNOWNS} entries: "
+                    'use smaller shapes, or names for the sizes, as in [("b", "n")]'
+                )
             try:
                 read = ArrayClaim(self.rule, shapes, self.clock.share(0.5))
             except Raises as reason:
@@ -160,8 +161,9 @@ class Decider:
             if read.wrong_shapes:
                 self.fails = True
                 self._refute_by_shape(trial)
-            with contextlib.suppress(OutOfTime):
-                search.simply(60, lambda: len(search.agreeing) > 2 or bool(search.refuted))
+            enough = 7 if trial.switches else 3  # the first three points are positive
+            with contextlib.suppress(OutOfTime), search.clock.enforced():
+                search.simply(60, lambda: len(search.agreeing) >= enough or bool(search.refuted))
             self._refute(trial, list(search.refuted.values()))
 
     def _probe_borders(self) -> None:
@@ -171,7 +173,7 @@ class Decider:
             example = next(iter(trial.search.agreeing), None) or next(
                 simple_points(ordered_symbols(trial.read.claim))
             )
-            with contextlib.suppress(OutOfTime):
+            with contextlib.suppress(OutOfTime), clock.enforced():
                 for point in borders.probes(trial.read, example):
                     if not search.refuted:
                         search.try_point(point)
@@ -258,7 +260,7 @@ class Decider:
                 dataclasses.replace(p, results=r) for p, r in zip(programs, results, strict=True)
             ]
         net = Net(read.claim, read.problem.expressions)
-        if problem := net.disagreement(programs, points or trial.search.agreeing[:4]):
+        if problem := net.disagreement(programs, points or trial.search.agreeing):
             self.outcome.obstacles.insert(0, problem)
             self.fails = True
         return not problem

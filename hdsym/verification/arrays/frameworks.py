@@ -36,13 +36,15 @@ def verify_tensors(
     else:
         inputs = inputs if isinstance(inputs, tuple | list) else (inputs,)
         moving = [k for k, x in enumerate(inputs) if framework.is_differentiated(x)]
+        if not moving and framework.name == "JAX":  # which takes Python's floats too
+            moving = [k for k, x in enumerate(inputs) if isinstance(x, float)]
         if not moving:
             raise ValueError("no input is a real array of floats that needs a gradient")
         if shapes is not None and len(checked_shapes(shapes)) != len(moving):
             raise ValueError(
                 f"shapes must have a tuple for each of the {len(moving)} inputs with a gradient"
             )
-        shapes = checked_shapes(shapes or [tuple(inputs[k].shape) for k in moving])
+        shapes = checked_shapes(shapes or [tuple(getattr(inputs[k], "shape", ())) for k in moving])
     names = argument_names(_as_written(call), len(inputs))
 
     def of_moving(function: Callable[..., Any]) -> Function:

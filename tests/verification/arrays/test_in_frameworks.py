@@ -319,3 +319,19 @@ def test_a_size_cannot_hide_in_a_cache_or_an_import():
         Torch().custom(lambda m, x: x * 1, lambda m, g, x: [g * (1 + (numel(g) > 100))])
     )
     assert not hd.verify_torch(lambda x: x[:, :64])
+
+
+def test_pythons_branches_in_pytorch_at_given_shapes():
+    def value(m, x):
+        if (x > 99).all():
+            raise ValueError("too large")
+        return x * x if x.sum() > 0 else -x
+
+    f = Torch().custom(value, lambda m, g, x: [2 * g * x if x.sum() > 0 else -g])
+    assert hd.verify_torch(f, shapes=[(2,)])
+    wrong = Torch().custom(value, lambda m, g, x: [2 * g * x])
+    assert_replays(Torch(), wrong, hd.verify_torch(wrong, shapes=[(2,)]))
+
+
+def test_jax_takes_plain_floats_as_inputs():
+    assert hd.verify_jax(lambda x, y: x / y, inputs=(1.0, 3.0))

@@ -280,3 +280,74 @@ def test_a_counterexample_as_data():
     verdict = hd.verify_vjp(softmax, RULES["softmax"][3], [(1, 2)])
     data = json.loads(json.dumps(verdict.to_dict()))["counterexample"]
     assert np.shape(data["x"]) == np.shape(data["cotangent"]) == (1, 2)
+
+
+@pytest.mark.parametrize("shape", [ROW, (3,), (2, 3)])
+def test_a_where_on_a_slice_holds_only_there(shape):
+    verdict = hd.verify_vjp(np.abs, lambda g, x: g, [shape], where=lambda x: x[..., :-1] > 0)
+    assert_separates(np.abs, lambda g, x: g, verdict)
+
+
+def truncated(g, x):
+    mask = np.where(x > 0, 1, 0)
+    mask[x < 0] = 0.25
+    return g * mask
+
+
+def without_late_diagonal(a):
+    a = a.copy()
+    np.einsum("ii->i", a)[4:] = 0
+    return a
+
+
+def hides_a_branch(g, x):
+    try:
+        return g * (2 if int(x.shape[0]) < 9 else 3)
+    except:  # noqa: E722
+        return g * 2
+
+
+@pytest.mark.parametrize(
+    ("f", "vjp", "shape"),
+    [
+        (lambda x: np.where(x > 0, x, x / 4), truncated, (2, 3)),
+        (
+            lambda x: np.where(x > 99, 2 * x, 0),
+            lambda g, x: g * ((x > 99) * (x > 99) + (x > 99)),
+            (2, 3),
+        ),
+        (lambda x: x * np.sum(x > 99), lambda g, x: g * ((x > 99) @ (x > 99)), (6,)),
+        (without_late_diagonal, lambda g, a: g, SQUARE),
+        (without_late_diagonal, lambda g, a: g, (5, 5)),
+        (lambda x: 2 * x, hides_a_branch, ROW),
+        (lambda x: 2 * x, lambda g, x: g * (2 + (isinstance(len(x), int) and len(x) > 9)), ROW),
+    ],
+)
+def test_what_numpy_does_otherwise_is_not_proved(f, vjp, shape):
+    assert not hd.verify_vjp(f, vjp, [shape], timeout=5)
+
+
+@pytest.mark.parametrize("shape", [ROWS, (2, 3)])
+@pytest.mark.parametrize(
+    ("f", "vjp"),
+    [
+        (lambda x: np.where(abs(x) <= 1, x * x / 2, abs(x) - 0.5), lambda g, x: g * x.clip(-1, 1)),
+        (lambda x: np.clip(x, -1, 1), lambda g, x: g * (abs(x) < 1).astype(int)),
+        (
+            lambda x: np.log(x.clip(0.25, 4)),
+            lambda g, x: g / x.clip(0.25, 4) * (x > 0.25) * (x < 4),
+        ),
+        (lambda x: x.max(), lambda g, x: g * (x == x.max())),
+        (lambda x: 1 / x.std(), lambda g, x: -g * (x - x.mean()) / x.size / x.std() ** 3),
+        (lambda x: np.tensordot(x, x), lambda g, x: 2 * g * x),
+    ],
+)
+def test_clips_and_whole_arrays(f, vjp, shape):
+    assert hd.verify_vjp(f, vjp, [shape], timeout=60)
+    assert hd.verify_vjp(f, lambda g, x: vjp(g, x) + g.sum() * (x > 2), [shape]).status == "refuted"
+
+
+def test_a_where_or_a_result_that_is_of_no_use():
+    assert hd.verify_vjp(np.sin, np.multiply, [ROW], where=lambda x: x[3] > 0).status == "refuted"
+    assert "returns nothing" in hd.verify_vjp(lambda x: (), np.multiply, [(2,)]).leftover[0]
+    assert "smaller shapes" in hd.verify_vjp(np.sin, np.multiply, [("n", 768)]).leftover[0]

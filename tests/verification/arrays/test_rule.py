@@ -147,3 +147,13 @@ def test_a_rule_file(tmp_path, capsys):
     right, wrong = json.loads(capsys.readouterr().out)["results"]
     assert (right["name"], right["status"], wrong["line"]) == ("right", "proved", 3)
     assert isinstance(wrong["counterexample"]["x"], list)
+
+
+@pytest.mark.parametrize("point", [[1.0, 2.0], [Fraction(1), Fraction(2)]])
+def test_a_jvp_that_skips_a_tangent_of_zero(point):
+    def jvp(t, x):
+        return 3 * x * x * t if (t * t).sum() > 0 else 0 * x
+
+    cube = hd.rule("cube", lambda x: x**3, jvp=jvp, shapes=[(2,)], verify=False)
+    assert hd.gradient(lambda x: cube(x).sum(), point).tolist() == [3, 12]
+    assert hd.hessian(lambda x: cube(x).sum(), point).tolist() == [[6, 0], [0, 12]]
