@@ -20,7 +20,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # These import a framework, which the default test run does not need.
-collect_ignore_glob = ["hdsym/reading/from_*.py", "hdsym/teaching/notebooks"]
+collect_ignore_glob = ["hdsym/reading/frameworks/*", "hdsym/teaching/notebooks"]
 
 
 @pytest.fixture(autouse=True)

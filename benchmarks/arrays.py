@@ -2,8 +2,8 @@
 
     python benchmarks/arrays.py TABLE.py
 
-The table defines `RULES`, with rows (name, label, shapes, f, vjp) and perhaps a `where`, and `SIZES`,
-a number for each name of a size. Beside it runs the usual check: central differences at one point.
+The table defines `RULES`, with rows (name, label, shapes, f, vjp) and perhaps a `where`; and
+`SIZES`, a number for each name. Beside it runs the usual check: central differences at one point.
 """
 
 import runpy

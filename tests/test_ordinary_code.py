@@ -312,8 +312,9 @@ def test_an_ordinary_branch_is_no_noise(t):
 
 def test_tests_for_zero_warn_as_equality_does():
     for f in (lambda x: x.sum() if np.any(x) else 0.0, lambda x: x[np.nonzero(x)].sum()):
-        with pytest.warns(hd.DerivativeWarning, match="=="):
+        with pytest.warns(hd.DerivativeWarning) as caught:
             hd.gradient(f, [0.0, 0.0])
+        assert "==" in str(caught[0].message)
     code = hd.compile(lambda x: np.where(x[0] == 0, 0, x[0]), 1)
     assert code.gradient([1.0]) == [1]
     with pytest.warns(hd.DerivativeWarning, match="=="):

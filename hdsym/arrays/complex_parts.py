@@ -72,7 +72,7 @@ def _along_axes(
     axes = default if isinstance(axes, tuple) and not axes else axes
     axes = range(-(np.ndim(a) if s is None else len(s)), 0) if axes is None else axes
     steps = list(zip([None] * len(axes) if s is None else s, axes, strict=True))
-    if not steps:
+    if not steps and "r" not in name:
         return a
     own, others = getattr(np.fft, name), np.fft.ifft if name[0] == "i" else np.fft.fft
     order = [*((others, step) for step in steps[:-1]), (own, steps[-1])]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import namedtuple
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
 from hdsym.arrays.dispatch import implements, lift
 from hdsym.arrays.handle import array, unwrap
-from hdsym.arrays.linalg import per_matrix, solve, symmetric
+from hdsym.arrays.linalg import per_matrix, per_rectangle, solve, symmetric
 from hdsym.arrays.moving import stack
 from hdsym.arrays.reductions import total
 from hdsym.arrays.ufuncs import concrete, where
@@ -32,7 +32,7 @@ _close = Rule(
     arity=2,
     caveat=Caveat(
         lambda x, close: compare("gt", close, 0),
-        "{name} (nearly) coincide here, or one of the latter is 0, so their derivatives are not reliable",
+        "{name} (nearly) coincide here, or a singular value is 0: the derivatives are not reliable",
     ),
 )
 """The identity, with a warning if it is told that values are close."""
@@ -86,7 +86,7 @@ def _eigvalsh(a: Num, UPLO: str = "L") -> Num:
 
 
 @implements("linalg.svd")
-@per_matrix(square=False)
+@per_rectangle
 def svd(
     a: Num, full_matrices: bool = True, compute_uv: bool = True, hermitian: bool = False
 ) -> Num:
@@ -123,7 +123,7 @@ def _require_full_rank(a: Num, name: str, rcond: float | None = None) -> None:
 
 
 @implements("linalg.qr")
-@per_matrix(square=False)
+@per_rectangle
 def _qr(a: Num, mode: str = "reduced") -> Num:
     """By Gram and Schmidt's method, twice over for accuracy, with the signs that NumPy chooses."""
     k = min(real(a).shape)
@@ -141,7 +141,7 @@ def _qr(a: Num, mode: str = "reduced") -> Num:
 
 
 @implements("linalg.pinv")
-@per_matrix(square=False)
+@per_rectangle
 def _pinv(a: Num, rcond: float | None = None, *, rtol: float | None = None) -> Num:
     if not isinstance(unwrap(a), Box) and field_of(a) is FLOATS:
         return array(np.linalg.pinv(unwrap(a), rcond or rtol))
@@ -168,7 +168,7 @@ def _lstsq(a: Num, b: Num, rcond: float | None = None) -> Num:
         raise np.linalg.LinAlgError("Incompatible dimensions")
     eps = np.finfo(float).eps
     rcond = eps * max(a.shape) if rcond is None else rcond if rcond >= 0 else eps
-    x, rank, s = _pinv(a, rcond) @ b, min(a.shape), _OnlyOnFloats()
+    x, rank, s = _pinv(a, rcond) @ b, min(a.shape), cast(Any, _OnlyOnFloats())
     if field_of(a) is FLOATS:
         rank = int(np.linalg.matrix_rank(value_of(a), rtol=rcond))
         s = svd(a, compute_uv=False) if isinstance(unwrap(a), Box) else np.linalg.svdvals(unwrap(a))

@@ -23,10 +23,8 @@ from hdsym.rules.piecewise import absolute, real, sign
 SlogdetResult = namedtuple("SlogdetResult", "sign logabsdet")
 
 
-def per_matrix(function: Formula | None = None, *, square: bool = True) -> Any:
+def per_matrix(function: Formula, *, square: bool = True) -> Formula:
     """Extend a function of one matrix to stacks of them."""
-    if function is None:
-        return functools.partial(per_matrix, square=square)
 
     @functools.wraps(function)
     def stacked(a: Num, *args: Any, **options: Any) -> Num:
@@ -42,6 +40,10 @@ def per_matrix(function: Formula | None = None, *, square: bool = True) -> Any:
         return stack(results)
 
     return stacked
+
+
+def per_rectangle(function: Formula) -> Formula:
+    return per_matrix(function, square=False)
 
 
 def _pivoted(a: Num) -> tuple[Num, Num]:

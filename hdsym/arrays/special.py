@@ -1,4 +1,4 @@
-"""Special functions that are made of rules, with a second formula where the first loses its digits."""
+"""Special functions made of rules, with a second formula where the first loses its digits."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from hdsym.rules import SHIPPED
 
 def carries_derivatives(x: Any) -> bool:
     if isinstance(x, list | tuple) or is_objects(x):
-        return any(map(carries_derivatives, x.flat if is_objects(x) else x))  # type: ignore[union-attr]
+        return any(map(carries_derivatives, x.flat if is_objects(x) else x))
     return isinstance(x, Box)
 
 

@@ -86,16 +86,16 @@ def _looked_up(name: str) -> property:
 
 
 @functools.cache
-def _watchful(kind: type, name: str) -> type:
+def _watchful(kind: Any, name: str) -> Any:
     """The class that one module has while stand-ins are in use. Its contents never change."""
     return type(kind.__name__, (kind,), {"_watched": set()})
 
 
 def _watch(module: Any, table: Table) -> Callable[[], None]:
-    own = type(module)
+    own: Any = type(module)
     module.__class__ = kind = own if hasattr(own, "_watched") else _watchful(own, module.__name__)
-    if table not in kind._watched:  # type: ignore[attr-defined]
-        kind._watched.add(table)  # type: ignore[attr-defined]
+    if table not in kind._watched:
+        kind._watched.add(table)
         for name in [name for name, x in list(vars(module).items()) if table(x) is not None]:
             setattr(kind, name, _looked_up(name))
     return lambda: setattr(module, "__class__", own)
@@ -131,11 +131,12 @@ def _store(holder: Any, key: Any, x: Any) -> None:
 
 
 def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
-    """The places from which `f` may get a function, the objects on the way, and its code's names."""
+    """The places from which `f` may get a function, the objects on the way, and the names."""
     todo, seen, places, names = [f], {id(f)}, [], set[str]()
     for x in todo:
         own: list[tuple[Any, Any]] = []
         more: list[Any] = []
+        kind: Any = type(x)
         if type(x) is FunctionType:
             users = is_users(x.__globals__)
             if users or x.__globals__.get("__name__", "").startswith("hdsym."):
@@ -157,7 +158,7 @@ def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
             more += [*vars(x).values(), *x.__bases__] if _is_from_user(x) else ()
         elif isinstance(x, ModuleType):
             more += [vars(x).get(name) for name in names] if is_users(vars(x)) else ()
-        elif _is_from_user(type(x)) or type(x).__name__ in (
+        elif _is_from_user(kind) or type(x).__name__ in (
             "SimpleNamespace",
             "_lru_cache_wrapper",
         ):
@@ -171,7 +172,7 @@ def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _is_from_user(kind: type) -> bool:
+def _is_from_user(kind: Any) -> bool:
     module = sys.modules.get(str(kind.__module__))
     return is_users(vars(module) if module else {"__name__": kind.__module__})
 

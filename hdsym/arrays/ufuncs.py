@@ -189,7 +189,11 @@ def _entropy(x: Num) -> Num:
 
 def _negative(x: Num) -> Any:
     values = value_of(x)
-    return np.signbit(values) if field_of(values) is FLOATS else compare("lt", values, 0)
+    return (
+        np.signbit(np.asarray(values, float))
+        if field_of(values) is FLOATS
+        else compare("lt", values, 0)
+    )
 
 
 def conjugate(x: Num) -> Num:

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.arrays import unwrap, wrap
-from hdsym.derivatives import checks, forward
+from hdsym.arrays import wrap
+from hdsym.derivatives import forward
+from hdsym.derivatives.calls import Call, Results, computed
 from hdsym.derivatives.inputs import Function, delivered, delta_symbols, numbers, scalar_result
-from hdsym.derivatives.layout import Layout
 from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
-from hdsym.fields import INTEGERS, STEPS, Box, Num, common_field, field_of, shape_of, together
+from hdsym.fields import STEPS, Box, Num, field_of, shape_of
 from hdsym.numbers import HyperDual
-from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.program.adjoint import Adjoint
 from hdsym.rules.core import parameter_names
 
@@ -37,7 +36,7 @@ def derivative(f: Function, x: Num, order: int = 1, *, args: Any = ()) -> Num:
         raise ValueError(f"order must be a whole number, 0 or more, but is {order!r}")
     point = x if type(x) is float else numbers(x)
     runs = Runs(f, args)
-    y = _computed(runs, lambda t: forward.derivative(runs, t, order), point, lambda: x, order, True)
+    y = computed(runs, lambda t: forward.derivative(runs, t, order), point, lambda: x, order, True)
     return y if type(y) is type(point) is float else delivered(y, point, as_matrix=False)
 
 
@@ -63,7 +62,7 @@ def value_and_gradient(
     >>> hd.value_and_gradient(lambda x: x @ x, [3.0, 4.0])
     (25.0, array([6., 8.]))
     """
-    call = _Call(f, x, args, method, functools.partial(scalar_result, "gradient"))
+    call = Call(f, x, args, method, functools.partial(scalar_result, "gradient"))
     slopes = call.by_input(call.run(_first, 1))
     return call.finished(call.runs.value), slopes
 
@@ -75,7 +74,7 @@ def jacobian(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Nu
     array([[4., 3.],
            [1., 1.]])
     """
-    call = _Call(f, x, args, method)
+    call = Call(f, x, args, method)
     result = call.by_input(call.run(_first, 1))
     is_column = hasattr(result, "is_Matrix") and result.is_Matrix and not shape_of(call.runs.value)
     return result.T if is_column and call.layout.is_vector else result
@@ -90,7 +89,7 @@ def hessian(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num
     >>> hd.hessian(lambda v: v[0] ** 2 * v[1], [x, y]).tolist()
     [[2*y, 2*x], [2*x, 0]]
     """
-    call = _Call(f, x, args, method)
+    call = Call(f, x, args, method)
     result = call.run(_second, 2)
     return (
         call.finished(result)
@@ -105,7 +104,7 @@ def hvp(f: Function, x: Num, v: Num, *, args: Any = (), method: str = "auto") ->
     >>> hd.hvp(lambda x: x[0] ** 2 * x[1], [3.0, 4.0], [1.0, 0.0])
     array([8., 6.])
     """
-    call = _Call(f, x, args, method, functools.partial(scalar_result, "hvp"))
+    call = Call(f, x, args, method, functools.partial(scalar_result, "hvp"))
     direction = call.along(v)
 
     def product(g: Function, x: Num, method: str) -> Num:
@@ -122,7 +121,7 @@ def jvp(f: Function, x: Num, v: Num, *, args: Any = ()) -> tuple[Num, Num]:
     >>> hd.jvp(lambda x: x * x.sum(), [1.0, 2.0], [1.0, 0.0])
     (array([3., 6.]), array([4., 2.]))
     """
-    call = _Call(f, x, args, "auto", results := _Results())
+    call = Call(f, x, args, "auto", results := Results())
     direction = call.along(v)
     change = call.run(lambda g, x, method: forward.directional(g, x, direction), 0)
     return results.spread(call.runs.value, call.finished), results.spread(change, call.finished)
@@ -136,8 +135,8 @@ def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tupl
     (array([4., 1.]),)
     """
     keyed = dict(enumerate(x))
-    call = _Call(
-        lambda xs, *more: Runs(f).f(*xs.values(), *more), keyed, args, "auto", results := _Results()
+    call = Call(
+        lambda xs, *more: Runs(f).f(*xs.values(), *more), keyed, args, "auto", results := Results()
     )
     recorded = call.runs.compute(lambda point: Adjoint(call.runs, point), call.point)
 
@@ -151,79 +150,6 @@ def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tupl
         return tuple(call.by_input(call.run(sweep, 0)).values())
 
     return results.spread(call.runs.value, call.finished), backward
-
-
-class _Results:
-    """A function's results of any form, as one vector."""
-
-    layout: Layout
-
-    def __call__(self, y: Num) -> Num:
-        if y is None:
-            return y
-        self.layout = Layout(y, unwrap)
-        return wrap(self.layout.vector)
-
-    def spread(self, vector: Num, finish: Callable[[Num], Num]) -> Num:
-        return self.layout.spread(vector, finish=finish)
-
-
-class _Call:
-    """A function and an argument of any form, as a function of one vector and a point."""
-
-    def __init__(self, f: Function, x: Num, args: Any, method: str, result: Any = None) -> None:
-        if method not in ("auto", "paper", "adjoint"):
-            raise ValueError(f'method must be "auto", "paper" or "adjoint", not {method!r}')
-        self.layout, self.method = Layout(x), method
-        if not self.layout.ends[-1]:
-            raise ValueError("x must have at least one entry")
-        self.point = self.layout.vector if self.layout.is_vector else numbers(self.layout.vector)
-        self.runs = Runs(f, args, None if self.layout.is_vector else self.layout.spread, result)
-
-    def along(self, v: Num) -> Num:
-        """A direction as a vector, in one field with the point."""
-        direction = self.layout.flattened(v, "v")
-        if (exact := _exactly(self.layout.given, direction)) is not None:
-            self.point = exact
-        self.point = numbers(self.point, [direction])
-        return self.layout.flattened(v, "v", lambda leaf: numbers(leaf, [self.point]))
-
-    def run(self, compute: Function, order: int) -> Num:
-        job = lambda x: compute(self.runs, x, self.method)  # noqa: E731
-        return _computed(self.runs, job, self.point, self.layout.given, order, False)
-
-    def finished(self, result: Num) -> Num:
-        return delivered(unwrap(result), self.point)
-
-    def by_input(self, result: Num) -> Num:
-        """A result whose last axis is that of the vector, in the form of the argument."""
-        if self.layout.is_vector:
-            return self.finished(result)
-        return self.layout.spread(result, finish=self.finished)
-
-
-def _exactly(given: Callable[[], Any], other: Num) -> Num:
-    """If whole numbers were given, but meet an exact field: the point without floats."""
-    if field_of(other).rounds:
-        return None
-    exact = np.array(given(), object)
-    return together([exact[()], other])[0] if common_field(exact.ravel()) is INTEGERS else None
-
-
-def _computed(
-    runs: Runs, job: Function, x: Num, given: Callable[[], Any], order: int, by_entry: bool
-) -> Num:
-    """`job(x)`, with all that makes it loud. `order` is that of the derivative, or 0 for a product."""
-    close_calls = CLOSE_CALLS.count
-    result = runs.compute(job, x)
-    if type(result) is not float or result != result:
-        if field_of(result).symbolic and not field_of(x).symbolic:  # `f` has symbols of its own
-            if (exact := _exactly(given, result)) is not None:
-                return job(exact)
-        checks.report_nan(runs, x, result)
-    if CLOSE_CALLS.count != close_calls and order:
-        checks.report_hidden_slope(runs, x, result, order, by_entry=by_entry)
-    return result
 
 
 def _first(f: Function, x: Num, method: str) -> Num:

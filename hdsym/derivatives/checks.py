@@ -24,7 +24,7 @@ def report_nan(runs: Runs, x: Num, result: Num) -> None:
 def report_hidden_slope(runs: Runs, x: Num, result: Num, order: int, *, by_entry: bool) -> None:
     """After a close comparison: warn if f changes on both sides where its derivative is 0.
 
-    A guard that returns a constant near a point does that, and so does a bisection. A ReLU does not.
+    A guard that returns a constant near a point does that, as does a bisection, but no ReLU.
     With `by_entry`, each entry of `x` is a point of its own.
     """
     if isinstance(x, Box) or isinstance(result, Box) or field_of(x) is not FLOATS:
@@ -37,9 +37,9 @@ def report_hidden_slope(runs: Runs, x: Num, result: Num, order: int, *, by_entry
         _changes(runs, x, y, flat * np.ones(np.shape(result) if by_entry else np.shape(x)), order)
     ):
         warn(
-            "the derivative is 0 only because the result depends on the input through a comparison, "
-            "but the function changes on both sides of this point. In place of a guard that returns "
-            "a constant, return a few terms of the series; after a bisection, take a Newton step"
+            "the derivative is 0 since the result depends on the input only through a comparison, "
+            "but the function changes on both sides of this point. Let a guard return a few terms "
+            "of the series, and not a constant; after a bisection, take a Newton step"
         )
 
 

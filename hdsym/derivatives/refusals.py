@@ -25,7 +25,7 @@ _WAYS_OUT = {
     ),
     "scipy.stats": "Write the formula with scipy.special's functions, such as gammaln and xlogy",
     "scipy.sparse": "Make the matrix dense with .toarray()",
-    "an array of floats": "Make the array with np.zeros or np.zeros_like(x), or write y = y + z for y += z",
+    "an array of floats": "Make the array with np.zeros or np.array, or write y = y + z for y += z",
     "float": "Leave out the conversion: arithmetic, printing and NumPy work without it",
     "int": "Use np.trunc or np.floor for a number, and np.searchsorted for an index",
     "": "Write it with the functions in docs/numpy.md",
@@ -83,5 +83,6 @@ def refusal(error: BaseException) -> UnsupportedError:
         else f" ({traceback.format_exception_only(error)[-1].strip()[:200]})"
     )
     return UnsupportedError(
-        f"{name or 'the step'}{place} takes only plain numbers, which would drop the derivative{cause}. {way}, or {_RULE}"
+        f"{name or 'the step'}{place} takes only plain numbers, which would drop "
+        f"the derivative{cause}. {way}, or {_RULE}"
     )

@@ -37,7 +37,7 @@ def _first_tables(f: Function) -> tuple[Table, ...]:
 class Runs:
     """A function with its further arguments. It notes its first value, and compares each later one.
 
-    `argument` makes the function's own argument from the point, and `result` one array from its own.
+    `argument` turns the point into what the function takes, and `result` is applied to its result.
     """
 
     __slots__ = ("_call", "_first", "_has_warned", "args", "argument", "f", "result")

@@ -182,7 +182,7 @@ class Number(Box):
 
     @property
     def _has_parts(self) -> bool:
-        """Whether this is complex, and a function of real inputs. Else `real` refuses what is complex."""
+        """Whether this is a complex function of real inputs. `real` refuses other complex ones."""
         values = value_of(self)
         is_complex = (
             type(values) is not float and field_of(values).rounds and np.iscomplexobj(values)

@@ -58,7 +58,7 @@ class Scope:
         _CURRENT.reset(self._token)
 
     def renew(self) -> None:
-        """Take a new tag for another call, so that the last one's numbers cannot pass for its own."""
+        """Take a new tag for another call, so that older numbers cannot pass for its own."""
         _RUNNING.discard(self.tag)
         self.tag = next(_TAGS)
         _RUNNING.add(self.tag)
@@ -73,7 +73,7 @@ def has_outlived_its_call(x: Num) -> bool:
 
 
 def has_real_inputs(x: Num) -> bool:
-    """Whether all the derivatives that a number carries are by real variables, as far as is known."""
+    """Whether all the derivatives that a number carries are known to be by real variables."""
     while isinstance(x, Box):
         if x.tag != math.inf:
             if (scope := scope_of(x.tag)) is None or scope.point is None:

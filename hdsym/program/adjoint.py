@@ -243,7 +243,7 @@ class Adjoint:
         return self._first_of(None if self._nested else on_arrays, on_scalars)
 
     def hessian(self) -> Num:
-        """∇²f: the sweep, run on dual numbers in n directions; for each output, if there are more."""
+        """∇²f: the sweep, run on dual numbers in n directions, for each output."""
         if self.shape:
             each = [wrap(self.then(lambda y, k=k: y[k]).hessian()) for k in np.ndindex(self.shape)]  # type: ignore[misc]
             return unwrap(np.reshape(np.stack(each), (*self.shape, self.n, self.n)))

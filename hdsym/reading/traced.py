@@ -282,7 +282,6 @@ class Test(Condition):
     """A comparison of traced numbers. `if` follows it both ways, and arithmetic takes 1 or 0."""
 
     _op_priority = Traced._op_priority
-    __hash__ = None  # type: ignore[assignment]
 
     def __bool__(self) -> bool:
         return CONTEXT.get().branch(self.truth)

@@ -73,7 +73,7 @@ def gram(x):
 
 
 EVERY_SIZE = [
-    lambda x: x.sum(0) / x.mean(1, keepdims=True),
+    lambda x: x.sum(0) / abs(x).mean(1, keepdims=True),
     lambda x: x.var(-1) + x.std() + np.sum(x, (1, 0)),
     lambda x: x.max(0) - x.min() + np.prod(x, 0),
     lambda x: np.cumsum(x[:, ::-1], 1)[:, ::-1] * np.cumprod(x, axis=0),

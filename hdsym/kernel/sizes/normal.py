@@ -112,9 +112,9 @@ class Normal(Algebra):
                 yield from (f for k in (1, 0) for f in of(self._given(x, name, k)))
                 return
             for f in x.factored[1]:
-                name, u = self.name_of(self.factors[f]), self.term_of(self.factors[f])
-                if name and name.term.op == "pow":  # a root
-                    yield from of(self(name.term.args[0]))
+                root, u = self.name_of(self.factors[f]), self.term_of(self.factors[f])
+                if root and root.term.op == "pow":
+                    yield from of(self(root.term.args[0]))
                 elif arrays_in(u) and not self.knowledge.is_positive(u):
                     yield f
 

@@ -189,8 +189,8 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
 
 
 def full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-    spread = np.broadcast_to(tensor(fill_value), shape)
-    return np.copy(spread).typed_like(fill_value) if dtype is None else spread.astype(dtype)
+    spread: Any = np.broadcast_to(tensor(fill_value), shape)
+    return spread.copy().typed_like(fill_value) if dtype is None else spread.astype(dtype)
 
 
 def _like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
@@ -432,7 +432,7 @@ def _matrix_power(a: Any, n: int) -> Any:
 
 
 @means(np.convolve)
-def _convolve(a: Any, v: Any, mode: str = "full") -> Tensor:
+def _convolve(a: Any, v: Any, mode: Any = "full") -> Tensor:
     return linear.convolved(lambda x, w: np.convolve(x, w, mode), tensor(a), tensor(v))
 
 

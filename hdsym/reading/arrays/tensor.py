@@ -25,8 +25,8 @@ _ON_TRUTHS: dict[Any, Any] = {
     **dict.fromkeys([np.multiply, np.minimum], np.logical_and),
     **{relation: relation for relation in (np.equal, np.not_equal)},
 }
-_OTHERWISE_ON_TRUTHS = """dot vdot inner outer tensordot einsum kron convolve correlate matrix_power cross max min amax
-    amin tril triu diag pad clip full_like""".split()
+_OTHERWISE_ON_TRUTHS = """dot vdot inner outer tensordot einsum kron convolve correlate
+    matrix_power cross max min amax amin tril triu diag pad clip full_like""".split()
 _METHODS = """sum prod mean var std max min cumsum cumprod trace dot any all clip swapaxes squeeze
     ravel repeat take diagonal round copy argmax argmin argsort"""
 
@@ -126,7 +126,7 @@ class Tensor(NDArrayOperatorsMixin):
 
     @property
     def holds_floats(self) -> bool:
-        """Whether NumPy's own array surely would. One of integers truncates what is written to it."""
+        """Whether NumPy's own array surely would. One of integers truncates what it is given."""
         return self._was_made_of_floats or not all(map(_is_whole, self.grid.terms.flat))
 
     @property

@@ -1,0 +1,91 @@
+"""What the drivers share: arguments and results of any form, and the checks on a result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hdsym.arrays import unwrap, wrap
+from hdsym.derivatives import checks
+from hdsym.derivatives.inputs import Function, delivered, numbers
+from hdsym.derivatives.layout import Layout
+from hdsym.derivatives.runs import Runs
+from hdsym.fields import INTEGERS, Num, common_field, field_of, together
+from hdsym.numbers.scope import CLOSE_CALLS
+
+
+class Results:
+    """A function's results of any form, as one vector."""
+
+    layout: Layout
+
+    def __call__(self, y: Num) -> Num:
+        if y is None:
+            return y
+        self.layout = Layout(y, unwrap)
+        return wrap(self.layout.vector)
+
+    def spread(self, vector: Num, finish: Callable[[Num], Num]) -> Num:
+        return self.layout.spread(vector, finish=finish)
+
+
+class Call:
+    """A function and an argument of any form, as a function of one vector and a point."""
+
+    def __init__(self, f: Function, x: Num, args: Any, method: str, result: Any = None) -> None:
+        if method not in ("auto", "paper", "adjoint"):
+            raise ValueError(f'method must be "auto", "paper" or "adjoint", not {method!r}')
+        self.layout, self.method = Layout(x), method
+        if not self.layout.ends[-1]:
+            raise ValueError("x must have at least one entry")
+        self.point = self.layout.vector if self.layout.is_vector else numbers(self.layout.vector)
+        self.runs = Runs(f, args, None if self.layout.is_vector else self.layout.spread, result)
+
+    def along(self, v: Num) -> Num:
+        """A direction as a vector, in one field with the point."""
+        direction = self.layout.flattened(v, "v")
+        if (exact := _exactly(self.layout.given, direction)) is not None:
+            self.point = exact
+        self.point = numbers(self.point, [direction])
+        return self.layout.flattened(v, "v", lambda leaf: numbers(leaf, [self.point]))
+
+    def run(self, compute: Function, order: int) -> Num:
+        def job(x: Num) -> Num:
+            return compute(self.runs, x, self.method)
+
+        return computed(self.runs, job, self.point, self.layout.given, order, False)
+
+    def finished(self, result: Num) -> Num:
+        return delivered(unwrap(result), self.point)
+
+    def by_input(self, result: Num) -> Num:
+        """A result whose last axis is that of the vector, in the form of the argument."""
+        if self.layout.is_vector:
+            return self.finished(result)
+        return self.layout.spread(result, finish=self.finished)
+
+
+def _exactly(given: Callable[[], Any], other: Num) -> Num:
+    """If whole numbers were given, but meet an exact field: the point without floats."""
+    if field_of(other).rounds:
+        return None
+    exact = np.array(given(), object)
+    return together([exact[()], other])[0] if common_field(exact.ravel()) is INTEGERS else None
+
+
+def computed(
+    runs: Runs, job: Function, x: Num, given: Callable[[], Any], order: int, by_entry: bool
+) -> Num:
+    """`job(x)`, and the checks. `order` is that of the derivative, or 0 for a product with one."""
+    close_calls = CLOSE_CALLS.count
+    result = runs.compute(job, x)
+    if type(result) is not float or result != result:
+        if field_of(result).symbolic and not field_of(x).symbolic:  # `f` has symbols of its own
+            if (exact := _exactly(given, result)) is not None:
+                return job(exact)
+        checks.report_nan(runs, x, result)
+    if CLOSE_CALLS.count != close_calls and order:
+        checks.report_hidden_slope(runs, x, result, order, by_entry=by_entry)
+    return result
