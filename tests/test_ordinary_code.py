@@ -1,7 +1,9 @@
 """The drivers on code as people write it. Each right value is worked out by hand."""
 
+import copy
 import functools
 import math
+import pickle
 import threading
 import warnings
 from collections import namedtuple
@@ -339,3 +341,100 @@ def test_second_derivatives_through_complex_values(method):
 
     assert hd.hessian(f, [1.0, 1.0], method=method) == pytest.approx(np.array([[4, 3], [3, 4]]))
     assert hd.gradient(lambda x: np.conj(x[0] * (1 + 2j)), [1.0], method=method) == [1 - 2j]
+
+
+@each_way
+def test_determinants_keep_their_digits(way):
+    def nearly_singular(p):
+        return np.linalg.slogdet(p[0] * np.ones((3, 3)) + 1e-9 * np.eye(3))[1]
+
+    scaled = (
+        np.diag([1, 1e6, 1e-3])
+        @ np.array([[2, 1, 0], [1, 2, 1], [0, 1, 2]])
+        @ np.diag([1, 1e6, 1e-3])
+    )
+    assert gradient(way, nearly_singular, [1.25]) == pytest.approx([0.8], 1e-5)
+    assert gradient(way, lambda p: np.linalg.det(p[0] * scaled), [1.0]) == pytest.approx([12e6])
+
+
+@each_method
+def test_a_broad_except_hides_no_refusal(method):
+    def guarded(step):
+        def f(x):
+            try:
+                return step(x)
+            except Exception:
+                return 1e10
+
+        return f
+
+    filled = guarded(lambda x: np.linalg.det(np.array([[x[0], 1], [2, x[1]]])))
+    assert hd.gradient(filled, [3.0, 4.0], method=method) == pytest.approx([4, 3])
+    with pytest.warns(hd.DerivativeWarning, match="on plain floats"):
+        hd.gradient(guarded(lambda x: float(x[0])), [1.0], method=method)
+    with pytest.warns(hd.DerivativeWarning, match="on plain floats"):
+        hd.gradient(lambda x: x[0] if isinstance(x[0], float) else 0, [1.0], method=method)
+
+
+def test_complex_entries_in_arrays_of_objects():
+    def imaginary(x):
+        return np.array([1j * x[0], 1j * x[1]]).imag.sum()
+
+    def loss(x, g):
+        return g(x)
+
+    assert hd.gradient(loss, [0.0, 0.0], args=np.sum).tolist() == [1, 1]
+    assert hd.gradient(loss, [0.0, 0.0], args=imaginary).tolist() == [1, 1]
+    assert hd.trace(lambda a, b: imaginary([a, b]), 0.0, 0.0).gradient == (1, 1)
+    size = hd.gradient(lambda x: np.linalg.norm(np.array([x[0], 1j * x[1]])), [3.0, 4.0])
+    assert size == pytest.approx([0.6, 0.8])
+    with pytest.warns(hd.DerivativeWarning, match="on plain floats"):
+        hd.gradient(lambda x: np.exp([1j * x[0]]).imag.sum(), [1.0])
+
+
+def test_writes_reach_what_they_reach_in_numpy():
+    def f(x):
+        w = np.ones_like(x)
+        np.asarray(w)[0] = 0
+        some = x.flat[::2]
+        some *= 2
+        return np.sum(w * x)
+
+    def through_a_part(x):
+        (z := x * 1j).imag[:] = 0
+        return abs(z).sum()
+
+    assert hd.gradient(f, [1.0, 2.0, 3.0]).tolist() == [0, 1, 1]
+    with pytest.raises(ValueError, match="read-only"):
+        hd.gradient(through_a_part, [1.0])
+
+
+def test_stand_ins_leave_constants_as_they_are():
+    prior, kept = stats.norm(0, 1), {}
+    matrix = functools.cache(lambda: np.zeros((2, 2)))
+
+    def f(x):
+        kept["copy"] = copy.deepcopy([math.tanh, prior]), math.tanh
+        y = np.full(2, x[0], dtype=float) + matrix()[0] + np.max(np.ones(2), initial=0)
+        assert isinstance(stats.norm, stats.rv_continuous) and np.ones(1).dtype == float
+        return y[0] * stats.norm.ppf(q=0.5) + prior.logpdf(x[0]) + stats.norm().dist.mean()
+
+    assert hd.gradient(f, [2.0]) == [-2]
+    assert kept["copy"][0][0] is pickle.loads(pickle.dumps(kept["copy"][1])) is math.tanh
+    assert type(matrix()) is np.ndarray
+
+
+def test_weights_and_quantiles_that_move():
+    weighted = hd.gradient(lambda b: special.logsumexp([9.0, 0], b=b), [0.0, 1.0])
+    assert weighted == pytest.approx([math.exp(9), 1])
+    assert hd.gradient(lambda q: np.quantile([1, 2, 5], q[0]), [1.0]) == [6]
+    with pytest.warns(hd.DerivativeWarning, match="kink"):
+        assert hd.gradient(lambda q: np.quantile([1, 2, 5], q[0]), [0.5]) == [6]
+
+
+def test_a_nan_in_a_trace_or_a_later_column_is_loud():
+    with pytest.warns(hd.DerivativeWarning, match="NaN.*sqrt"):
+        hd.trace(lambda a: np.sqrt(a**4), 0.0)
+    code = hd.compile(lambda x: np.sqrt(x[0] ** 4) + np.log(x[1]), 2)
+    with pytest.warns(hd.DerivativeWarning), pytest.raises(hd.DomainError):
+        code.gradient(np.array([[0, 1.0], [1, -1.0]]))

@@ -112,7 +112,13 @@ def call_function(function: Any, args: Any, options: Any) -> Num:
     name = f"{function.__module__}.{function.__name__}"
     if function not in FUNCTIONS:
         return _on_constants(function, args, options, name)
-    return _call(name, FUNCTIONS[function], args, dict(options))
+    try:
+        return _call(name, FUNCTIONS[function], args, dict(options))
+    except UnsupportedError as error:
+        try:
+            return _on_constants(function, args, options, name)
+        except UnsupportedError:
+            raise error from error.__cause__
 
 
 def call_ufunc(self: Num, ufunc: np.ufunc, method: str, *args: Num, **options: Any) -> Num:

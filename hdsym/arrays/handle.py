@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ from hdsym.numbers.number import Number
 from hdsym.numbers.scope import tag_by_hand
 from hdsym.rules import Rule
 
+NEW_ARRAYS = ContextVar("new_arrays", default=False)
+"""While `np.zeros` gives arrays of ours, one that holds constants passes for NumPy's."""
+
 
 def _in_place(operator: str) -> Callable[[Array, Num], Array]:
     def method(self: Array, other: Num) -> Array:
@@ -44,7 +48,6 @@ class Array(Number):
     """A mutable handle on numbers with array parts. `hd.array` makes one."""
 
     tag = math.inf  # it acts first, to hand the numbers inside to the rule
-    dtype = np.dtype(object)
 
     def __new__(cls, *args: Any) -> Any:
         return object.__new__(cls)
@@ -84,6 +87,14 @@ class Array(Number):
     @shape.setter
     def shape(self, shape: Any) -> None:
         self._view, self._read = self._positions.reshape(shape), None
+
+    @property
+    def _holds_constants(self) -> bool:
+        return type(data := self._value) is np.ndarray and not data.dtype.hasobject
+
+    @property
+    def dtype(self) -> Any:
+        return self._value.dtype if NEW_ARRAYS.get() and self._holds_constants else np.dtype(object)
 
     @classmethod
     def _shortcut(cls, rule: Rule, types: tuple[type, ...]) -> None:
@@ -149,9 +160,10 @@ class Array(Number):
         return wrap(self._value)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        if type(data := self._value) is np.ndarray and not data.dtype.hasobject:  # constants only
-            return np.array(data, dtype)
-        if dtype is not None and np.dtype(dtype) != self.dtype:
+        wants_floats = dtype is not None and not np.dtype(dtype).hasobject
+        if (wants_floats or NEW_ARRAYS.get()) and self._holds_constants:
+            return np.array(self._value, dtype)
+        if wants_floats:
             self.__float__()
         if copy or not self.size:
             scalars = [self._storage.scalar(p) for p in self._positions.ravel().tolist()]
@@ -164,7 +176,10 @@ class Array(Number):
     @property
     def real(self) -> Num:
         part = super().real
-        return part if self._has_parts else self
+        if not self._has_parts:
+            return self
+        part._storage.positions.flags.writeable = False  # since NumPy's is a view, and ours a copy
+        return part
 
     def _note_tie(self, equal: Any) -> None:
         if isinstance(data := self._value, Number):
@@ -176,10 +191,17 @@ class Array(Number):
     @property
     def flat(self) -> Num:
         flat = self._positions.reshape(-1)
-        return type(self).over(self._storage, flat)
+        return _Flat.over(self._storage, flat)
 
     def __repr__(self) -> str:
         return f"hd.array({self._value})"
+
+
+class _Flat(Array):
+    """As NumPy's `flat`: a write goes to the array, but what is read is a copy."""
+
+    def __getitem__(self, key: Any) -> Num:
+        return array(super().__getitem__(key))
 
 
 def _checked(key: Any) -> Any:

@@ -18,7 +18,7 @@ from hdsym.errors import UnsupportedError
 from hdsym.fields import FLOATS, STEPS, Formula, Num, compare, field_of, holds_anywhere, value_of
 from hdsym.rules.arithmetic import log, sqrt
 from hdsym.rules.branches import like
-from hdsym.rules.piecewise import absolute, real, sign
+from hdsym.rules.piecewise import absolute, maximum, real, sign
 
 SlogdetResult = namedtuple("SlogdetResult", "sign logabsdet")
 
@@ -46,17 +46,28 @@ def per_rectangle(function: Formula) -> Formula:
     return per_matrix(function, square=False)
 
 
-def _pivoted(a: Num) -> tuple[Num, Num]:
-    """The rows, with the best pivot of the first column on top, and the exchange's sign."""
-    column, field = value_of(a[:, 0]), field_of(a)
+def _pivoted(a: Num, columns: Any = slice(1)) -> tuple[Num, Num]:
+    """The rows, with the one on top that is largest in these columns, and the exchange's sign."""
+    field = field_of(a)
+
+    def size(row: Num) -> Num:
+        entries = np.ravel(value_of(row[columns]))
+        if field.symbolic and field is not STEPS:
+            return any(v != 0 for v in entries)
+        return (
+            functools.reduce(maximum, map(absolute, entries))
+            if field is STEPS
+            else max(abs(entries))
+        )
+
     if field is STEPS:  # generated code chooses when it runs
         rows, parity = list(a), 1
         for k in range(1, len(rows)):
-            better = compare("gt", absolute(value_of(rows[k][0])), absolute(value_of(rows[0][0])))
+            better = compare("gt", size(rows[k]), size(rows[0]))
             rows[0], rows[k] = where(better, rows[k], rows[0]), where(better, rows[0], rows[k])
             parity = where(better, -parity, parity)
         return stack(rows), parity
-    sizes = [v != 0 for v in column] if field.symbolic else [abs(v) for v in column]
+    sizes = np.max(abs(value_of(a)[:, columns]), 1) if field is FLOATS else list(map(size, a))
     best = max(range(len(a)), key=sizes.__getitem__)
     order = np.arange(len(a))
     order[[0, best]] = best, 0
@@ -128,13 +139,11 @@ def _without_division(a: Num) -> Num:
 def _determinant_factors(a: Num) -> Num:
     """Numbers whose product is the determinant."""
     factors, field = [], field_of(a)
-    while len(a) > 3 and (field.rounds or not field.symbolic):
-        if not field.symbolic:  # the largest entry of all, so that a zero pivot comes last
-            best = int(np.argmax(np.max(abs(value_of(a)), axis=0)))
-            a = a[:, [best, *range(best), *range(best + 1, len(a))]]
-            factors.append((-1) ** best)
-        a, parity = _pivoted(a)
-        factors.append(parity)
+    while len(a) > 2 and (field.rounds or not field.symbolic):
+        # The largest entry of all is the pivot, so that a zero one comes last.
+        transposed, exchange = _pivoted(a.T, slice(None))
+        a, parity = _pivoted(transposed.T)
+        factors.append(exchange * parity)
         if _is_zero(a[0, 0]):
             break
         factors.append(a[0, 0])

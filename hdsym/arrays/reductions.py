@@ -186,9 +186,10 @@ def logsumexp(a: Num, axis: Any = None, *, b: Num = None, keepdims: bool = False
     rows = rows if ndim(rows) else lift([rows])
     values = value_of(rows)
     is_float = field_of(rows) is FLOATS
-    if is_float and b is not None and not isinstance(unwrap(b), Box):
-        rows = where(np.broadcast_to(unwrap(b) == 0, shape(rows)), -np.inf, rows)
-        values = value_of(rows)
+    if is_float and b is not None:  # a term with the weight 0 has no say in the shift
+        unused = np.broadcast_to(value_of(unwrap(b)) == 0, shape(rows))
+        values = np.where(unused, -np.inf, values)
+        rows = rows if isinstance(unwrap(b), Box) else where(unused, -np.inf, rows)
     # The shift cancels, so it may be a constant, and then a tie is no kink.
     shift = value_of(unwrap(_reduction(lambda r: fold(maximum, r))(values, axis, keepdims=True)))
     shift = np.where(np.isfinite(shift), shift, 0)[()] if is_float else shift
@@ -273,9 +274,15 @@ def _quantile(a: Num, q: Any, axis: Any = None, *, keepdims: bool = False) -> Nu
 
     def reduce(rows: Num) -> Num:
         rows, place = _sorted(rows, 0), q * (len(rows) - 1)
-        k, values = int(value_of(place)), concrete(rows)
-        share = place - k if field_of(rows).rounds else Fraction(place - k)
-        last = k + bool(compare("gt", share, 0))
+        k, values, moves = (
+            int(value_of(place)),
+            concrete(rows),
+            isinstance(q, Box) and len(rows) > 1,
+        )
+        k = min(k, len(rows) - 2) if moves else k
+        share = place - k if field_of(rows).rounds or moves else Fraction(place - k)
+        share = tied(share, 1 + compare("eq", share, 0)) if moves and k else share
+        last = k + bool(moves or compare("gt", share, 0))
         # A tie matters only if an entry that is used could trade places with one that is not alike.
         around = values[max(k - 1, 0) : last + 2]
         ties = around[1:] == around[:-1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hdsym.arrays import linalg
 from hdsym.arrays.dispatch import call_checked, lift
 from hdsym.arrays.handle import array
 from hdsym.arrays.reductions import logsumexp
+from hdsym.arrays.standing_in import switch
 from hdsym.arrays.ufuncs import concrete, where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import Num
@@ -123,45 +125,42 @@ _OF_A_POINT: dict[str, Callable[[Num, Num], Num]] = {
 }
 
 
-def _normal(name: str, x: Num, loc: Num = 0, scale: Num = 1) -> Num:
-    x, loc, scale = map(lift, (x, loc, scale))
+_METHODS = (*_OF_A_POINT, "ppf", "isf")
+
+
+def _normal(name: str, x: Num = None, loc: Num = 0, scale: Num = 1, *, q: Num = None) -> Num:
+    x, loc, scale = map(lift, (q if x is None else x, loc, scale))
     scale = scale + 0 * sqrt(scale)  # as in SciPy, a negative scale has no value
     if name in ("ppf", "isf"):
         return loc + scale * (ndtri(x) if name == "ppf" else -ndtri(x))
     return _OF_A_POINT[name]((x - loc) / scale, scale)
 
 
-class _Normal:
-    """`scipy.stats.norm`, or one that has been frozen with these parameters."""
+class _Frozen:
+    """A normal distribution whose parameters have derivatives."""
 
-    def __init__(self, theirs: Any, choose: Any, *args: Num, **options: Num) -> None:
-        self._theirs, self._choose, self._args, self._options = theirs, choose, args, options
-
-    def __call__(self, *args: Num, **options: Num) -> _Normal:
-        return _Normal(self._theirs, self._choose, *args, **options)
+    def __init__(self, *args: Num, **options: Num) -> None:
+        self.args, self.kwds = args, options
 
     def __getattr__(self, name: str) -> Any:
-        if name not in (*_OF_A_POINT, "ppf", "isf"):
-            frozen = self._args or self._options
-            return getattr(
-                self._theirs(*self._args, **self._options) if frozen else self._theirs, name
-            )
-        method = self._choose(getattr(self._theirs, name), functools.partial(_normal, name))
-        return lambda x, *args, **options: method(x, *self._args, *args, **self._options, **options)
+        if name not in _METHODS:
+            raise UnsupportedError(f"hdsym cannot differentiate scipy.stats.norm.{name}")
+        return functools.partial(_of_frozen, self, name)
 
 
-def normal_distribution(x: Any, choose: Any) -> Any:
+def _of_frozen(frozen: Any, name: str, *args: Num, **options: Num) -> Num:
+    return _normal(name, *(*args, *frozen.args), **(options | frozen.kwds))
+
+
+def normal_distribution(x: Any, if_needed: Any) -> Any:
     """A stand-in for the distribution, a frozen one, or a method of either; else None."""
-    if type(x).__name__ == "method":
-        owner = normal_distribution(x.__self__, choose)
-        return (
-            owner and getattr(owner, x.__name__)
-            if x.__name__ in (*_OF_A_POINT, "ppf", "isf")
-            else None
-        )
-    if not type(x).__module__.startswith("scipy.stats"):
+    owner, name = (x.__self__, x.__name__) if type(x) is MethodType else (x, "")
+    if not type(owner).__module__.startswith("scipy.stats") or name and name not in _METHODS:
         return None
-    if type(x).__name__ == "norm_gen":
-        return _Normal(x, choose)
-    frozen = type(getattr(x, "dist", None)).__name__ == "norm_gen"
-    return _Normal(x.dist, choose, *x.args, **x.kwds) if frozen else None
+    if type(getattr(owner, "dist", owner)).__name__ != "norm_gen":
+        return None
+    if not name:  # only its methods change, and those of what it freezes
+        return if_needed(lambda *args, **options: switch(x(*args, **options)), _Frozen)
+    if hasattr(owner, "dist"):
+        return if_needed(x, functools.partial(_of_frozen, owner, name))
+    return if_needed(x, functools.partial(_normal, name))

@@ -13,8 +13,9 @@ import numpy as np
 from hdsym.arrays import scipy_functions
 from hdsym.arrays.dispatch import UFUNCS
 from hdsym.arrays.handle import Array, array, unwrap, wrap
+from hdsym.arrays.standing_in import without_stand_ins
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, Box, Num, field_of, is_objects, shape_of, value_of
+from hdsym.fields import FLOATS, INTEGERS, Box, Num, field_of, is_objects, shape_of, value_of
 from hdsym.rules import SHIPPED
 
 
@@ -56,9 +57,9 @@ _WITH_PLAIN_RESULTS = ("floor", "ceil", "trunc", "isclose")
 def _math(theirs: Any, *args: Num, **options: Any) -> Num:
     name, values = theirs.__name__, [value_of(unwrap(a)) for a in args]
     ours = MATH.get(name) or SHIPPED.get(name) or UFUNCS.get(name)
-    if all(field_of(x) is FLOATS for x in values) or name in _WITH_PLAIN_RESULTS:
+    if all(field_of(x) in (FLOATS, INTEGERS) for x in values):
         plain = theirs(*values, **options)  # which raises as it would have
-        if name in _WITH_PLAIN_RESULTS and field_of(values[0]) is FLOATS:
+        if name in _WITH_PLAIN_RESULTS:
             return plain
     if ours is None:
         raise UnsupportedError(f"hdsym cannot differentiate {theirs.__module__}.{name}")
@@ -86,14 +87,20 @@ def for_functions(x: Any) -> Any:
 
 
 def _constructor(theirs: Any, x: Any, dtype: Any = None, **options: Any) -> Num:
-    if dtype is not None and np.dtype(dtype).kind not in "fcO":
+    if dtype is not None and np.dtype(dtype).kind not in "fc":
         return theirs(x, dtype, **options)
     keeps = isinstance(x, Array) and not options.get("copy", theirs is np.array)
     result = x if keeps else array(x)
     if dtype is not None and np.dtype(dtype).kind == "c" and not np.iscomplexobj(result):
         result = result + 0j
+    if dtype is not None and np.dtype(dtype).kind == "f" and np.iscomplexobj(result):
+        result = array(result.real)
     missing = options.get("ndmin", 0) - len(shape_of(result))
     return np.reshape(result, (1,) * missing + shape_of(result)) if missing > 0 else result
+
+
+def _full(shape: Any, fill_value: Num, dtype: Any = None) -> Num:
+    return _constructor(np.array, np.broadcast_to(fill_value, shape), dtype)
 
 
 def for_constructors(x: Any) -> Any:
@@ -101,17 +108,21 @@ def for_constructors(x: Any) -> Any:
     if any(x is f for f in (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)):
         return _if_needed(x, functools.partial(_constructor, x))
     if x is np.full:
-        return _if_needed(x, lambda shape, fill_value: array(np.broadcast_to(fill_value, shape)))
+        return _if_needed(x, _full)
     return None
 
 
 def for_new_arrays(x: Any) -> Any:
     """A new array of floats is one of ours, which can be filled with anything."""
+    if type(x) is functools._lru_cache_wrapper:  # what it keeps must be what it always was
+        return functools.partial(without_stand_ins, x)
     makers = np.zeros, np.ones, np.empty, np.eye, np.identity, np.full, np.array, np.copy
     if not any(x is f for f in (*makers, np.zeros_like, np.ones_like, np.empty_like, np.full_like)):
         return for_constructors(x)
 
     def make(*args: Any, **options: Any) -> Num:
+        if x is np.full_like and carries_derivatives([*args[1:], *options.values()]):
+            args = array(args[0]), *args[1:]
         made = (for_constructors(x) or x)(*args, **options)
         plain = type(made) is np.ndarray and made.dtype in (float, complex) and made.ndim
         return wrap(np.zeros_like(made) if "empty" in x.__name__ else made) if plain else made

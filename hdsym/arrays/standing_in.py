@@ -11,6 +11,7 @@ from __future__ import annotations
 import builtins
 import contextlib
 import functools
+import operator
 import sys
 import threading
 from collections import Counter
@@ -40,16 +41,29 @@ def _current(x: Any) -> Any:
 
 
 class _Switch:
+    """Apart from the calls, it passes for the original, even once it has been stored or copied."""
+
+    __wrapped__: Any
+
     def __init__(self, original: Any) -> None:
-        self.__wrapped__ = original
+        vars(self)["__wrapped__"] = original
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         return _current(self.__wrapped__)(*args, **options)
 
     def __getattr__(self, name: str) -> Any:
-        stand_in = _current(self.__wrapped__)
-        own = not name.startswith("_") and hasattr(stand_in, name)
-        return getattr(stand_in if own else self.__wrapped__, name)
+        x = getattr(self.__wrapped__, name)
+        return x if _current(x) is x else switch(x)
+
+    def __setattr__(self, name: str, x: Any) -> None:
+        setattr(self.__wrapped__, name, x)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        return type(self.__wrapped__)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return operator.getitem, ([self.__wrapped__], 0)
 
     def __eq__(self, other: object) -> bool:
         return bool(self.__wrapped__ == _original(other))
@@ -68,7 +82,7 @@ def _original(x: Any) -> Any:
     return x.__wrapped__ if type(x) is _Switch else x
 
 
-def _switch(x: Any) -> _Switch:
+def switch(x: Any) -> _Switch:
     """One for each function, so that `f is math.sin` stays true."""
     return _SWITCHES.setdefault(id(x), _Switch(x))
 
@@ -80,7 +94,7 @@ def _looked_up(name: str) -> property:
     def get(module: ModuleType) -> Any:
         x = vars(module)[name]
         asked = _TABLES.get() and is_users(sys._getframe(1).f_globals)
-        return _switch(x) if asked and _current(x) is not x else x
+        return switch(x) if asked and _current(x) is not x else x
 
     return property(get, lambda module, x: vars(module).__setitem__(name, x))
 
@@ -179,8 +193,8 @@ def _is_from_user(kind: Any) -> bool:
 
 def _redirect(holder: Any, key: Any) -> Callable[[], None]:
     original = _original(_contents(holder, key))
-    _store(holder, key, switch := _switch(original))
-    return lambda: _store(holder, key, original) if _contents(holder, key) is switch else None
+    _store(holder, key, new := switch(original))
+    return lambda: _store(holder, key, original) if _contents(holder, key) is new else None
 
 
 @contextlib.contextmanager
@@ -215,6 +229,14 @@ def standing_in(f: Any, *tables: Table) -> Iterator[Callable[..., Any]]:
         if isinstance(f, functools.partial):
             f = functools.partial(_current(f.func), *f.args, **f.keywords)
         yield _current(_original(f))
+
+
+def without_stand_ins(f: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    token = _TABLES.set(())
+    try:
+        return f(*args, **options)
+    finally:
+        _TABLES.reset(token)
 
 
 def with_stand_ins(f: Callable[..., Any], *tables: Table) -> Callable[..., Any]:

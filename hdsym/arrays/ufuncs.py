@@ -277,7 +277,11 @@ implements("sinc")(sinc)
 implements("i0")(UFUNCS["i0"])
 implements("fix")(_trunc)
 implements("real")(lambda val: val.real)
-implements("real_if_close")(lambda a: real(a))
+implements("real_if_close")(
+    lambda a, tol=100: (
+        a if np.iscomplexobj(a) and np.iscomplexobj(np.real_if_close(concrete(a), tol)) else a.real
+    )
+)
 implements("imag")(lambda val: val.imag)
 implements("round", "around")(lambda a, decimals=0: round(a, decimals))
 implements("shape")(shape)

@@ -109,9 +109,9 @@ class ArrayRule:
     def _changes(self, xs: list[Num], ds: list[Num], ys: list[Num]) -> list[Num]:
         """J·d for each result. From a vjp, that is the gradient of ⟨Jᵀg, d⟩ by g."""
         if self.jvp:
-            close_calls = CLOSE_CALLS.count
+            close_calls = CLOSE_CALLS.count, CLOSE_CALLS.ties
             changes = self._forward(ds, xs, len(ys))
-            if CLOSE_CALLS.count == close_calls:
+            if (CLOSE_CALLS.count, CLOSE_CALLS.ties) == close_calls:
                 return changes
             # The code may skip a tangent that is 0, as ours seems to be. It is linear, so:
             offsets = [np.ones(shape_of(unwrap(d)), int)[()] for d in ds]

@@ -25,6 +25,7 @@ from hdsym.program.adjoint import Adjoint
 from hdsym.rules.branches import UNDERFLOW
 
 _FLOAT = np.dtype(float)
+_MOST_WARNINGS = 20
 _BLOCK = 16_000
 """Many points go through in blocks, so that the temporaries stay in the cache."""
 
@@ -221,16 +222,16 @@ class Compiled:
         ):
             return self._uncompiled(routine, data)
         columns = np.asarray(data, float).reshape(self.n, -1)
-        result = routine.on_arrays(columns)
+        result, left = routine.on_arrays(columns), _MOST_WARNINGS
         for k in np.flatnonzero(np.isnan(result).reshape(-1, columns.shape[1]).any(0)):
             # The drivers find the limit, or else say what is wrong.
             result[..., k] = self._uncompiled(routine, columns[:, k])
-            if np.isnan(result[..., k]).any():
-                if not routine.shape:
-                    warn(
-                        "the value is NaN at this point; .gradient names the step that makes it so"
-                    )
+            if (
+                left := left - np.isnan(result[..., k]).any()
+            ) == 0:  # it has been said often enough
                 break
+        if not routine.shape and left < _MOST_WARNINGS:
+            warn("the value is NaN at a point; .gradient names the step that makes it so")
         return result if shape[1:] else result[..., 0][()]
 
     def _uncompiled(self, routine: _Routine, x: Num) -> Num:

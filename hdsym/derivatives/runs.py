@@ -3,35 +3,75 @@
 from __future__ import annotations
 
 import contextlib
+import dis
+import functools
 import traceback
 import warnings
 from collections.abc import Callable
-from typing import Any
+from types import CodeType, FunctionType, MethodType
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hdsym.arrays import Array, scipy_functions, unwrap
+from hdsym.arrays.handle import NEW_ARRAYS
 from hdsym.arrays.stand_ins import for_constructors, for_functions, for_new_arrays
 from hdsym.arrays.standing_in import Table, reachable, standing_in
 from hdsym.derivatives.inputs import Function
 from hdsym.derivatives.refusals import refusal
-from hdsym.errors import NeedsFloats, OutOfRange, is_deliberate, warn
-from hdsym.fields import FLOATS, Box, Num, field_of, plain, value_of
+from hdsym.errors import NeedsFloats, OutOfRange, UnsupportedError, is_deliberate, is_users, warn
+from hdsym.fields import FLOATS, INTEGERS, Box, Num, field_of, plain, value_of
 from hdsym.numbers.perturbed import Perturbed
 
 _ALL = for_functions, for_new_arrays
-_TABLES: WeakKeyDictionary[Any, tuple[Table, ...]] = WeakKeyDictionary()
-"""The stand-ins that each function starts with."""
+_COMPLEX = {"complex", "complex128", "fft", "cmath"}
+_PRYING = {"isinstance", "type", "dtype", "real", "imag", "shuffle"}
 
 
-def _first_tables(f: Function) -> tuple[Table, ...]:
-    """Those without which a function would fail late, or not fail and be wrong."""
-    _, objects, names = reachable(f)
-    if not names.isdisjoint(["real", "imag", "angle", "iscomplexobj", "isrealobj"]):
-        return for_functions, for_constructors  # an array of objects has no imaginary part
-    named = not names.isdisjoint(["math", "isscalar", *scipy_functions.NAMES])
-    return (for_functions,) if named or any(map(for_functions, objects)) else ()
+class _Plan(NamedTuple):
+    tables: tuple[Table, ...]
+    """The stand-ins to start with."""
+    compares: bool
+    """The code could tell our numbers from floats, so its value is compared with that on floats."""
+
+
+_PLANS: WeakKeyDictionary[Any, _Plan] = WeakKeyDictionary()
+
+
+@functools.lru_cache(maxsize=4096)
+def _habits(code: CodeType) -> frozenset[str]:
+    """Whether code has a complex literal, or catches exceptions."""
+    found = [
+        _habits(c) if isinstance(c, CodeType) else ["complex"] * (type(c) is complex)
+        for c in code.co_consts
+    ]
+    catches = any(step.opname == "POP_EXCEPT" for step in dis.get_instructions(code))
+    return frozenset(["except"] * catches).union(*found)
+
+
+def _plan(f: Function, args: tuple[Any, ...] = ()) -> _Plan:
+    """From what a function's code shows. That is kept only if it can reach no other code."""
+    with contextlib.suppress(TypeError, KeyError):  # a ufunc can be no key
+        if (known := _PLANS[getattr(f, "__func__", f)]).tables == _ALL or not args:
+            return known
+    _, objects, names = reachable([f, args])
+    functions = [x for x in objects if type(x) is FunctionType and is_users(x.__globals__)]
+    names = names.union(*(_habits(x.__code__) for x in functions))
+    is_complex = bool(names & _COMPLEX) or any(
+        type(x) is complex or type(x) is np.ndarray and x.dtype.kind == "c" for x in objects
+    )
+    named = names & {"math", "isscalar", *scipy_functions.NAMES} or any(map(for_functions, objects))
+    # An array of objects has no imaginary part, and no conjugate in a norm.
+    tables = (for_functions, for_constructors) if is_complex else (for_functions,) * bool(named)
+    plan = _Plan(tables, is_complex or bool(names & {"except", *_PRYING}))
+    if (
+        functions == [f]
+        and not args
+        and not any(isinstance(x, type | dict | MethodType) for x in objects)
+    ):
+        _PLANS[f] = plan
+    return plan
 
 
 class Runs:
@@ -87,44 +127,54 @@ class Runs:
 
     def compute(self, job: Callable[[Num], Num], x: Num) -> Num:
         """`job(x)`, which calls this function, with the stand-ins that it turns out to need."""
-        key = getattr(self.f, "__func__", self.f)
-        try:
-            tables = _TABLES.get(key)
-        except TypeError:  # such as a ufunc
-            key, tables = lambda: None, None
-        if tables is None:
-            tables = _TABLES[key] = _first_tables([self.f, self.args])  # type: ignore[arg-type]
-        try:
-            return self._with(tables, job, x)
-        except Exception as error:
-            if not self._needs_floats(error, x):
-                raise
-            if tables == _ALL:
-                raise refusal(error) from error
-        result = self._after_failing(job, x)
-        _TABLES[key] = _ALL
-        return result
+        plan = _plan(self.f, self.args)
+        # If stand-ins make things worse, as for a function that wants objects, do without.
+        choices = [plan.tables, _ALL, (for_functions,)][: 2 + (for_constructors in plan.tables)]
+        failure = None
+        for tables in dict.fromkeys(choices):
+            try:
+                result = self._with(tables, job, x)
+            except Exception as error:
+                blamed = self._needs_floats(error, x)
+                if not blamed and not (
+                    for_constructors in plan.tables and isinstance(error, UnsupportedError)
+                ):
+                    raise
+                failure, self._first = (error, blamed), None
+                continue
+            if not (plan.compares or tables == _ALL) or self._agrees_with_floats(x):
+                if tables == _ALL:
+                    with contextlib.suppress(TypeError):
+                        _PLANS[getattr(self.f, "__func__", self.f)] = _Plan(_ALL, True)
+                return result
+            if tables == _ALL or failure:
+                warn(
+                    "the function gave different values on plain floats. It may test a "
+                    "type, catch an error about derivatives, or keep something from call to call"
+                )
+                return result
+            self._first = None
+        assert failure
+        if failure[1]:
+            raise refusal(failure[0]) from failure[0]
+        raise failure[0]
 
     def _with(self, tables: tuple[Table, ...], job: Callable[[Num], Num], x: Num) -> Num:
         if not tables:
             return _in_range(job, x)
+        token = NEW_ARRAYS.set(tables == _ALL or NEW_ARRAYS.get())
         try:
             with standing_in([self.f, self.args], *tables), standing_in(self.f) as self._call:
                 return _in_range(job, x)
         finally:
             self._call = self.f
+            NEW_ARRAYS.reset(token)
 
-    def _after_failing(self, job: Callable[[Num], Num], x: Num) -> Num:
-        self._first = None
-        try:
-            result = self._with(_ALL, job, x)
-        except Exception as error:
-            raise refusal(error) if self._needs_floats(error, x) else error from error.__cause__
-        # The run that failed may have used something up, which one more would show.
-        if self._first and field_of(x) is FLOATS and not isinstance(x, Box):
-            if (y := self.on_floats(x)) is not None and _differ(self._first, (x, y)):
-                warn("the function had to run more than once, and gave different values")
-        return result
+    def _agrees_with_floats(self, x: Num) -> bool:
+        if not self._first or isinstance(x, Box) or field_of(x) is not FLOATS:
+            return True
+        y = self.on_floats(x)
+        return y is None or not _differ(self._first, (x, y))
 
     def _needs_floats(self, error: Exception, x: Num) -> bool:
         """Whether our numbers are to blame, as opposed to the function, the point or the call."""
@@ -153,7 +203,8 @@ class Runs:
 def with_stand_ins_if_needed(job: Callable[[Function], Any], f: Function) -> Any:
     """`job(f)`, for what shows a single run and so has no need of `Runs`."""
     try:
-        return job(f)
+        with standing_in(f, *_plan(f).tables) as call:
+            return job(call)
     except (TypeError, ValueError) as error:
         if not any(isinstance(e, NeedsFloats) for e in (error, error.__cause__)):
             raise
@@ -172,7 +223,7 @@ def _differ(first: tuple[Num, Num], second: tuple[Num, Num]) -> bool:
         return False
     if np.shape(y) != np.shape(other_y):
         return True
-    if field_of(y) is not FLOATS or field_of(other_y) is not FLOATS:
+    if not {field_of(y), field_of(other_y)} <= {FLOATS, INTEGERS}:
         return (
             field_of(y).name in ("Fraction", "SymPy", "mpmath")
             and type(first[0]) is type(second[0])

@@ -22,7 +22,8 @@ from hdsym.derivatives.graph import Row, draw
 from hdsym.derivatives.inputs import delta_symbols, numbers
 from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
 from hdsym.display import Table, as_text
-from hdsym.fields import ZERO, Num, dense, shape_of, together
+from hdsym.errors import warn
+from hdsym.fields import ZERO, Num, dense, holds_anywhere, is_undefined, shape_of, together
 from hdsym.numbers import Dual
 from hdsym.numbers.perturbed import Perturbed
 from hdsym.numbers.scope import Scope
@@ -171,7 +172,15 @@ def trace(f: Callable[..., Num], *x: Num, symbols: bool = False) -> Trace:
     names = _unique(
         input_names + [found.get(id(node), (node, ""))[1] for node in nodes[len(inputs) :]]
     )
-    return _tabulate(tape, nodes, names, symbols)
+    table = _tabulate(tape, nodes, names, symbols)
+    if _has_nan(table.perturbations):
+        row = next((r for r in table.rows if _has_nan(r.perturbations)), table.rows[-1])
+        warn(f"the derivative is NaN from {row.name} = {row.operation} on; try hd.gradient")
+    return table
+
+
+def _has_nan(numbers: Sequence[Num]) -> bool:
+    return any(holds_anywhere(is_undefined(x)) for x in numbers)
 
 
 def _unique(names: Sequence[str]) -> list[str]:

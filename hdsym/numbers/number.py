@@ -204,7 +204,7 @@ class Number(Box):
 
     def _note_tie(self, equal: Any) -> None:
         if holds_anywhere(equal):
-            CLOSE_CALLS.count += 1
+            CLOSE_CALLS.ties += 1
             warn(EQUAL)
 
     def __copy__(self) -> Num:

@@ -85,11 +85,12 @@ def has_real_inputs(x: Num) -> bool:
 
 
 class _CloseCalls(threading.local):
-    count = 0
+    count = ties = 0
 
 
 CLOSE_CALLS = _CloseCalls()
-"""How often `<` or the like has met a number with derivatives that is near the other side."""
+"""How often `<` or the like has met a number with derivatives that is near the other side;
+and how often `==` has been true of one."""
 
 
 def note_comparison(a: Num, b: Num) -> None:

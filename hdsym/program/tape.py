@@ -95,7 +95,7 @@ class Tape:
         self._copies: dict[int, Any] = {}
         self.ties: list[Any] = []
         """The conditions that `==` gave, where the numbers are not yet known."""
-        with Scope(inputs[0] if len(inputs) == 1 else None) as scope:
+        with Scope(max(inputs, key=lambda x: np.iscomplexobj(value_of(x)))) as scope:
             self.tag = scope.tag
             self.inputs = [self.add(None, (), x) for x in inputs]
             self.output = result_of(f(*map(wrap, self.inputs)), scope)

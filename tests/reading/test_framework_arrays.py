@@ -19,7 +19,7 @@ JAX_NAMED = """
 x.sum(0) * x.mean() + x.prod(1) + x.max(0) - x.min() + x.var(1)
 jnp.einsum("ij,kj->ki", x, x * x) @ x.T
 jnp.cumsum(x, 1) + lax.cumsum(x, 0, reverse=True) + jnp.flip(x, 0) + lax.cumprod(x, 1)
-jnp.tril(x, -1) + jnp.triu(x) * jnp.trace(x) + jnp.diagonal(x) + jnp.eye(x.shape[0])
+jnp.tril(x, -1) + jnp.triu(x) * jnp.trace(x) + jnp.eye(x.shape[0])
 jnp.linalg.solve(a, x) + jnp.linalg.inv(a).T + jnp.linalg.solve(a + x, x.sum(0))
 jnp.linalg.slogdet(a + x)[1] * x
 jax.vmap(jnp.linalg.solve, (None, 1), 1)(a + x, x)
@@ -32,7 +32,7 @@ x.reshape(-1)[1:7:2] + jnp.concatenate([v, v])[2:5] + jnp.stack([v, v], 1).sum(1
 jnp.pad(x, ((1, 0), (0, 2)), constant_values=v[0]) + lax.pad(v[:2], 2.0, [(0, 1, 2)])
 jnp.tile(v, 2) + jnp.repeat(v, 2) + jnp.split(x, 3)[1].sum() + jnp.unstack(x)[2][0]
 x[jnp.array([2, 0, 0]), jnp.array([-1, 1, 1])] + v[jnp.array([7, 0, 1])] + jnp.roll(v, 1)
-v.at[jnp.array([0, 0, 5])].add(x[1]) + v.at[1].set(x[2, 2]) + jnp.diag(v)
+v.at[jnp.array([0, 0, 5])].add(x[1]) + v.at[1].set(x[2, 2]) + jnp.diag(v) + jnp.diagonal(x)
 lax.dynamic_slice(v, (2,), (2,)) + lax.dynamic_update_slice(v, x[1, :2], (5,))[1:]
 v[x[1].argmax()] + x[v.argmin()] + jax.nn.one_hot(v.argmax(), 3)
 jnp.sort(v) + x[1][jnp.argsort(-v)] + lax.top_k(v, 2)[0].sum()

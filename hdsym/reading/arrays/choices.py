@@ -17,7 +17,7 @@ from hdsym.kernel.sizes.conditions import Knowledge
 from hdsym.kernel.sizes.normal import Normal
 from hdsym.kernel.sizes.notation import arrays_in, is_index
 from hdsym.kernel.table import Unknown
-from hdsym.kernel.terms import FALSE, TRUE, Term, make, number, subterms
+from hdsym.kernel.terms import FALSE, TRUE, Term, make, number, replace, subterms, symbol
 from hdsym.reading import Unreadable, building
 from hdsym.reading.arrays.grid import needs_numbers
 from hdsym.reading.field import CONTEXT
@@ -51,11 +51,13 @@ def _on_this_path(t: Term) -> Term:
 
 def _unless_certain(c: Term) -> Term:
     """x > x - 1 is no branch, and the path on which it fails may have an index out of range."""
-    if c.op == "compare" and all(
-        t.op in ("symbol", "number", "add", "mul") for t in subterms(*c.args)
-    ):
+    if c.op == "compare" and all(map(building.is_total, c.args)):
+        steps = (t for t in subterms(*c.args) if t.op not in ("symbol", "number", "add", "mul"))
+        polynomial = replace(gap(c), {t: symbol(f"\0{k}") for k, t in enumerate(steps)})
         with contextlib.suppress(Unknown, OutOfRoom):
-            if (q := Normal(Knowledge(), Layout(), lambda: None)(gap(c)).constant()) is not None:
+            if (
+                q := Normal(Knowledge(), Layout(), lambda: None)(polynomial).constant()
+            ) is not None:
                 return TRUE if (q > 0) - (q < 0) in c.data else FALSE
     return c
 

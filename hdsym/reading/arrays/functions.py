@@ -350,7 +350,7 @@ def _triangle(function: Any, m: Any, k: int = 0) -> Any:
         i, j = place[::-1] if lower else place
         return indicator("upto", i, j) - (indicator("same", i, j) if k else NIL)
 
-    return m * Tensor(Grid.of((size, size), entry))
+    return np.where(Tensor(Grid.of((size, size), entry)) > 0, m, 0)
 
 
 means(np.tril)(functools.partial(_triangle, np.tril))

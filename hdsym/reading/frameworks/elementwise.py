@@ -48,7 +48,7 @@ class Reading:
             except NeedsNumbers as reason:
                 raise NeedsShapes(reason.what.rstrip(",")) from None
             except TraceFailed:
-                if not self.dims or self.goals:
+                if not self.dims or self.value is not None:  # a derivative must take what f does
                     raise
                 self.dims, self.programs = self.dims[1:], []
 

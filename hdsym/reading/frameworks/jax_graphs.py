@@ -40,14 +40,9 @@ def _call(params: dict[str, Any], args: list[Any]) -> list[Any]:
     return run(inner, args)
 
 
-def _cond(params: dict[str, Any], args: list[Any], inside: str | None) -> list[Any]:
+def _cond(params: dict[str, Any], args: list[Any]) -> list[Any]:
     if platforms := params.get("branches_platforms"):
-        # Of the ways in which JAX takes a diagonal, the first needs no indices.
-        ours = (
-            k
-            for k, names in enumerate(platforms)
-            if not names or "cpu" in names or inside == "diagonal"
-        )
+        ours = (k for k, names in enumerate(platforms) if not names or "cpu" in names)
         return run(params["branches"][next(ours)], args[1:])
     branches = [map(_forced, run(branch, args[1:])) for branch in params["branches"]]
     return [
@@ -104,10 +99,10 @@ def _apply(equation: Any, args: list[Any], inside: str | None) -> list[Any]:
     name, params = equation.primitive.name, equation.params
     if name in _CALLS:
         return _call(params, args)
-    if name in ("cond", "custom_linear_solve"):
-        return (_cond if name == "cond" else _linear_solve)(params, args, inside)
-    if name in ("scan", "while"):
-        return (_scan if name == "scan" else _while)(params, args)
+    if name == "custom_linear_solve":
+        return _linear_solve(params, args, inside)
+    if name in ("cond", "scan", "while"):
+        return {"cond": _cond, "scan": _scan, "while": _while}[name](params, args)
     if name == "platform_index":
         return [None]
     return apply(equation, list(map(_forced, args)))

@@ -49,6 +49,7 @@ _ON_SIZES: dict[str, Callable[..., Any]] = {
     "floordiv": _quotient,
     "sym_size": lambda x, axis: Count(x) if isinstance(x, Selected) else x.shape[axis],
     "sym_numel": lambda x: x.size,
+    **dict.fromkeys(["sym_stride", "sym_storage_offset"], lambda *args: None),
     "sym_float": lambda n: n,
     "sym_sum": lambda sizes: functools.reduce(operator.add, sizes),
     "_sym_sqrt": lambda n: n**0.5,
@@ -132,9 +133,14 @@ def _as_stored(y: Any, meta: Any, old: Any, name: str) -> Any:
     return Tensor(grid.mapped(lambda t: stored(t, new, kind, name), y.grid))
 
 
+def _layout(x: Any) -> str:
+    return f"{list(x.shape)} {x.stride()} {x.storage_offset()}"
+
+
 class _Run:
     def __init__(self, module: Any, inputs: Sequence[Tensor]) -> None:
         self.module, self.inputs, self.values = module, iter(inputs), dict[Any, Value]()
+        self.constants: list[Memory] = []
 
     def now(self, x: Any) -> Callable[[], Any]:
         """An argument as it is at this point of the program."""
@@ -151,7 +157,8 @@ class _Run:
         if node.op == "get_attr":
             x = getattr(self.module, node.target).detach()
             wide = x.float() if x.dtype is torch.bfloat16 else x.resolve_conj()
-            return Value(Memory(lambda: constant(wide.numpy()), x))
+            self.constants.append(Memory(lambda: constant(wide.numpy()), x))
+            return Value(self.constants[-1])
         full = getattr(node.target, "__name__", str(node.target))
         if full.startswith("_local_scalar_dense"):
             raise Unreadable("Python code branches on a value, or calls .item(); use torch.where")
@@ -198,6 +205,8 @@ class _Run:
             base = self.values[node.args[0]]
             if name in ("detach", "alias", "lift_fresh"):
                 return base
+            if name == "as_strided" and _layout(meta) == _layout(node.args[0].meta["val"]):
+                return base
             if name == "as_strided" and not base.view:
                 return Value(base.memory, lambda x: as_strided(base.memory.layout, x, *rest()))
             if name == "as_strided":
@@ -212,6 +221,8 @@ class _Run:
                 or not isinstance(target, torch.fx.Node)
             ):
                 raise Unreadable(f"the PyTorch operation {name} writes to its arguments")
+            if self.values[target].memory in self.constants:
+                raise Unreadable("a write to a tensor that outlives the call cannot be read")
             self.values[target].write(lambda: compute(args))
             return self.values[target]
         return Value(Memory(lambda: compute(args), meta))

@@ -14,6 +14,9 @@ from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.field import CONTEXT, part
 
 
+_PRODUCTS = ("mul", "pow", "integer_pow", "square")
+
+
 class Type(NamedTuple):
     name: str
     kind: str
@@ -51,7 +54,11 @@ def stored(x: Term, new: Type, old_kind: str, operation: str) -> Term:
         x = exact(building.as_number(x))
         if old_kind in "fc" or not is_discrete(x) or x.op == "number" and x.data.denominator > 1:
             raise Unreadable(f"a cast to {new.name} cannot be read, since it may wrap around")
-        # Arithmetic on truth values, sizes and small constants cannot overflow 32 signed bits.
+        # Sums of truth values, sizes and small constants cannot overflow 32 signed bits.
+        sizes = [[s for s in a.symbols if s.data.integer] for a in x.args if x.op in ("mul", "pow")]
+        repeated = x.op == "pow" or len(set().union(*sizes)) < sum(map(len, sizes))
+        if any(sizes) and (new.bits < 64 or repeated and operation in _PRODUCTS):
+            raise Unreadable(f"{operation} of sizes cannot be read, since it may wrap around")
         fits = x.op == "number" and -(new.kind == "i") <= x.data / 2 ** (new.bits - 1) < 1
         if (new.kind == "u" or new.bits < 32 or x.op == "number") and old_kind != "b" and not fits:
             raise Unreadable(f"{operation} in {new.name} cannot be read, since it may wrap around")

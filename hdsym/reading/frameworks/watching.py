@@ -23,13 +23,15 @@ _MEASURES = ("shape", "size", "ndim", "numel", "dim", "nelement", "ndimension", 
 class Seen:
     names: set[str] = field(default_factory=set)
     """The globals and attributes that the user's code names."""
+    near_arrays: set[str] = field(default_factory=set)
+    """Those in its functions that are given an array."""
     measures: list[str] = field(default_factory=list)
     """Those of the attributes that measure an array."""
 
 
 @contextlib.contextmanager
 def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
-    """Look into each function of the user's that is given an array."""
+    """Look into each function of the user's that runs, and closely if it is given an array."""
     codes: set[CodeType] = set()
 
     def holds_array(x: Any) -> bool:
@@ -37,6 +39,7 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
 
     def note(frame: FrameType, event: str, arg: Any) -> None:
         if event == "call" and is_users(frame.f_globals):
+            seen.names.update(frame.f_code.co_names)
             if any(map(holds_array, frame.f_locals.values())):
                 codes.add(frame.f_code)
 
@@ -48,6 +51,7 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
         sys.setprofile(before if callable(before) else None)
         if hasattr(before, "enable"):  # cProfile's own, which is no function
             before.enable()  # type: ignore[union-attr]
+    seen.near_arrays.update(*(code.co_names for code in codes))
     for step in (step for code in codes for step in dis.get_instructions(code)):
         if step.opname == "STORE_ATTR" and step.argval == "data":
             raise Unreadable(
@@ -55,7 +59,6 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
             )
         if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _MEASURES:
             seen.measures.append(step.argval)
-    seen.names.update(*(code.co_names for code in codes))
 
 
 @contextlib.contextmanager

@@ -150,7 +150,7 @@ class ArrayClaim:
             raise Raises(name, f"must return {count or 'only'} arrays, but returns {len(grids)}")
         if not grids:
             raise Raises(name, "returns nothing")
-        names = function.framework.seen.names if is_traced else reachable(function)[2]
+        names = function.framework.seen.near_arrays if is_traced else reachable(function)[2]
         if (
             not self.is_fixed
             and names & {"isinstance", "type"}

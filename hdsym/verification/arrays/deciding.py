@@ -204,7 +204,10 @@ class Decider:
         found = decide(claim, clock, limits=trial.limits(1), most_cases=most_cases)
         self._refute(trial, found.refuted)
         if found.empty and not self.names:
-            raise BadClaim("the domain is empty: at these shapes the function has no derivative")
+            raise BadClaim(
+                "the domain is empty: at every point a result is infinite, complex or NaN, "
+                "or has no derivative"
+            )
         self.outcome.obstacles += [*found.obstacles, *(gap.reason for gap in found.gaps[:1])]
         if not found.proved:
             return None

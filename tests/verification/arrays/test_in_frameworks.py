@@ -335,3 +335,47 @@ def test_pythons_branches_in_pytorch_at_given_shapes():
 
 def test_jax_takes_plain_floats_as_inputs():
     assert hd.verify_jax(lambda x, y: x / y, inputs=(1.0, 3.0))
+
+
+def test_a_backward_pass_that_takes_only_scalars(framework):
+    assert not framework.verify(framework.custom(lambda m, x: 2 * x, lambda m, g, x: [2 * g.sum()]))
+
+
+def test_what_a_triangle_discards_is_still_in_the_domain():
+    assert hd.verify_torch(lambda a: a.sqrt().tril(), shapes=[("n", "n")]).status == "refuted"
+
+
+def test_state_in_pytorch():
+    import torch
+
+    scale = torch.ones((), dtype=float)
+
+    def scaled(x):
+        with torch.no_grad():
+            scale.copy_((x.abs().max() / 448).clamp(min=1))
+        return x / scale
+
+    def assigned(x):
+        y = torch.empty_like(x)
+        y[:] = 3 * x
+        return y
+
+    def wants(ctx):
+        return ctx.needs_input_grad[0]
+
+    class Sum(torch.autograd.Function):
+        forward = staticmethod(lambda ctx, x, y: x + y)
+        backward = staticmethod(lambda ctx, g: (g, g if wants(ctx) else None))
+
+    assert "outlives" in hd.verify_torch(scaled, shapes=[(2,)]).leftover[0]
+    assert hd.verify_torch(assigned)
+    assert hd.verify_torch(Sum, 2).status == "refuted"
+
+
+def test_sizes_in_narrow_integers_may_wrap():
+    import jax.numpy as jnp
+
+    f = Jax().custom(
+        lambda m, x: x * x.shape[0] ** 3, lambda m, g, x: [g * jnp.int32(x.shape[0]) ** 3]
+    )
+    assert "wrap" in hd.verify_jax(f, shapes=[ROW]).leftover[0]

@@ -351,3 +351,10 @@ def test_a_where_or_a_result_that_is_of_no_use():
     assert hd.verify_vjp(np.sin, np.multiply, [ROW], where=lambda x: x[3] > 0).status == "refuted"
     assert "returns nothing" in hd.verify_vjp(lambda x: (), np.multiply, [(2,)]).leftover[0]
     assert "smaller shapes" in hd.verify_vjp(np.sin, np.multiply, [("n", 768)]).leftover[0]
+
+
+def test_what_a_triangle_discards_is_still_in_the_domain():
+    def f(a):
+        return np.tril(np.log(a)).sum() + abs(a).sum()
+
+    assert not hd.verify_vjp(f, lambda g, a: g * (np.tril(1 / a) + 1), [SQUARE])
