@@ -26,7 +26,7 @@ from hdsym.numbers.perturbed import Perturbed
 
 _ALL = for_functions, for_new_arrays
 _COMPLEX = {"complex", "complex128", "fft", "cmath"}
-_PRYING = {"isinstance", "type", "dtype", "real", "imag", "shuffle"}
+_TYPE_TESTS, _TYPES = {"isinstance", "type"}, {"float", "floating", "ndarray", "Number", "Real"}
 
 
 class _Plan(NamedTuple):
@@ -64,7 +64,9 @@ def _plan(f: Function, args: tuple[Any, ...] = ()) -> _Plan:
     named = names & {"math", "isscalar", *scipy_functions.NAMES} or any(map(for_functions, objects))
     # An array of objects has no imaginary part, and no conjugate in a norm.
     tables = (for_functions, for_constructors) if is_complex else (for_functions,) * bool(named)
-    plan = _Plan(tables, is_complex or bool(names & {"except", *_PRYING}))
+    plan = _Plan(
+        tables, bool(is_complex or "except" in names or names & _TYPE_TESTS and names & _TYPES)
+    )
     if (
         functions == [f]
         and not args
