@@ -185,6 +185,12 @@ def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
     return places, todo, names
 
 
+def users_code(f: Any) -> list[CodeType]:
+    """The code of the user's functions that `f` may call."""
+    functions = (x for x in reachable(f)[1] if type(x) is FunctionType)
+    return [x.__code__ for x in functions if is_users(x.__globals__)]
+
+
 @functools.lru_cache(maxsize=1024)
 def _is_from_user(kind: Any) -> bool:
     module = sys.modules.get(str(kind.__module__))

@@ -25,6 +25,7 @@ from hdsym.errors import warn
 from hdsym.fields import FLOATS, Box, Num, field_of, shape_of, top_box, value_of
 from hdsym.numbers import Dual
 from hdsym.numbers.scope import CLOSE_CALLS
+from hdsym.rules import Rule
 
 _RUNNING: ContextVar[tuple[tuple[ArrayRule, float, list[Num]], ...]] = ContextVar("", default=())
 """The rules whose derivative is being computed, each with the tag and the point that it is for."""
@@ -41,6 +42,13 @@ def _as_list(x: Any) -> list[Any]:
 
 def _packed(xs: Sequence[Any]) -> Any:
     return xs[0] if len(xs) == 1 else tuple(xs)
+
+
+def _around(values: Sequence[Num]) -> list[list[Num]]:
+    """Two points close by, on opposite sides, in a direction that is special for no condition."""
+    random = np.random.default_rng(0)
+    steps = [1e-9 * random.uniform(1, 2, np.shape(x)) * (abs(x) + (x == 0)) for x in values]
+    return [[x + side * h for x, h in zip(values, steps, strict=True)] for side in (1, -1)]
 
 
 class ArrayRule:
@@ -67,13 +75,16 @@ class ArrayRule:
         data = list(map(unwrap, args))
         if (top := top_box(data)) is None:
             return self.value(*map(_handed, data))
-        self._check(data)
+        on_border = self._check(data)
         points = [xs for rule, tag, xs in _RUNNING.get() if rule is self and tag <= top.tag]
         if points and not all(map(operator.is_, points[-1], args)):
             # The derivative applies this very function to its tangent, which would never end.
             return self.value(*map(_handed, data))
         xs = [_handed(a._value if isinstance(a, Box) and a.tag == top.tag else a) for a in data]
         ds = [_handed(a) - x for a, x in zip(data, xs, strict=True)]
+        if on_border:  # the identity, which speaks up only if it is differentiated twice
+            watch = Rule(self.name, lambda d: d, [lambda d: 1], [[self._warn_of_border]], arity=1)
+            ds = list(map(watch, ds))
         ys = self(*xs)
         # Where the derivative uses f(x), that is a factor of d, and its first order is enough.
         if not points and not isinstance(top, Dual):
@@ -86,8 +97,8 @@ class ArrayRule:
         results = [y + change for y, change in zip(_as_list(ys), changes, strict=True)]
         return tuple(results) if isinstance(ys, tuple) else results[0]
 
-    def _check(self, data: Sequence[Num]) -> None:
-        """The derivative is claimed only at the rule's shapes, and under its `where`."""
+    def _check(self, data: Sequence[Num]) -> bool:
+        """Be loud outside the rule's shapes and its `where`. Tells if this is on the border."""
         shapes, sizes = [shape_of(a) for a in data], dict[Any, int]()
         fits = list(map(len, shapes)) == list(map(len, self.shapes)) and all(
             n == (sizes.setdefault(size, n) if isinstance(size, str) else size)
@@ -99,8 +110,21 @@ class ArrayRule:
         values = list(map(value_of, data))
         if self.where and not all(field_of(x) is FLOATS for x in values):
             warn(f"{self.name} has a `where`, which is checked only on floats")
-        elif self.where and not all(map(np.all, _as_list(self.where(*values)))):
+        elif not self._holds(values):
             warn(f"{self.name} is used outside the region `where` that it was defined for")
+        else:
+            return bool(self.where) and not all(map(self._holds, _around(values)))
+        return False
+
+    def _warn_of_border(self, x: Num) -> int:
+        warn(
+            f"{self.name} is on the border of its region `where`, so its second derivative "
+            "uses a formula that was proved on one side only, or on the border alone"
+        )
+        return 0
+
+    def _holds(self, values: Sequence[Num]) -> bool:
+        return not self.where or all(map(np.all, _as_list(self.where(*values))))
 
     def _forward(self, ds: list[Num], xs: list[Num], count: int) -> list[Num]:
         assert self.jvp

@@ -241,11 +241,7 @@ class Traced(Number):
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """To `isinstance` in the user's code, this is the kind of number that it stands for."""
-        frame = sys._getframe(1)
-        asker = (frame.f_back if frame.f_code.co_name == "__instancecheck__" else frame) or frame
-        # NumPy's dispatch asks too, from C, while the user's frame is the latest.
-        by_name = not {"isinstance", "__class__"}.isdisjoint(asker.f_code.co_names)
-        if by_name and (is_users(asker.f_globals) or asker.f_code.co_name == "isscalar"):
+        if user_asks_type():
             if context := CONTEXT.get(None):
                 context.habits.asks_type = True
             return complex if TERMS.is_complex(self._value) else float
@@ -259,6 +255,15 @@ class Traced(Number):
 
     def __format__(self, spec: str) -> str:
         return repr(self)  # as in the message of a guard that raises
+
+
+def user_asks_type() -> bool:
+    """For a `__class__` property: whether it is read for the user's `isinstance` or `isscalar`."""
+    frame = sys._getframe(2)
+    asker = (frame.f_back if frame.f_code.co_name == "__instancecheck__" else frame) or frame
+    # NumPy's dispatch asks too, from C, while the user's frame is the latest.
+    by_name = not {"isinstance", "__class__"}.isdisjoint(asker.f_code.co_names)
+    return by_name and (is_users(asker.f_globals) or asker.f_code.co_name == "isscalar")
 
 
 def _about_arrays(name: str) -> property:

@@ -12,10 +12,11 @@ import numpy as np
 
 from hdsym.arrays.standing_in import with_stand_ins
 from hdsym.derivatives.array_rule import ArrayRule
+from hdsym.kernel.terms import subterms
 from hdsym.reading import Unreadable, stand_ins
 from hdsym.reading.arrays import algebra, functions
 from hdsym.reading.arrays.grid import Dims, Grid
-from hdsym.reading.arrays.tensor import Tensor, as_grid, elementwise
+from hdsym.reading.arrays.tensor import IS_NUMPYS, Tensor, as_grid, elementwise
 from hdsym.reading.callables import flat, mapped, read_callable
 from hdsym.reading.expressions import Expressions
 from hdsym.rules import Rule
@@ -144,7 +145,10 @@ def read_arrays(
         shapes.add(tuple(g.dims if g else None for g in grids))
         return [t for g in grids if g for t in g.terms.flat]
 
-    terms = iter(flat(read_callable(run, [], expressions, floats=True)[0]))
+    found = flat(read_callable(run, [], expressions, floats=True)[0])
+    if IS_NUMPYS in subterms(*found):
+        raise Unreadable("the result depends on a test of an array's type")
+    terms = iter(found)
     if len(shapes) > 1:
         raise Unreadable("the function's branches return results of different shapes")
     return [None if d is None else Grid.of(d, lambda place: next(terms)) for d in shapes.pop()]

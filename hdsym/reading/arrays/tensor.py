@@ -11,15 +11,17 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from hdsym.fields import Condition
-from hdsym.kernel.terms import FALSE, ONE, TRUE, Term
+from hdsym.kernel.terms import FALSE, ONE, TRUE, Term, symbol
 from hdsym.reading import Unreadable, building
 from hdsym.reading.arrays import algebra, choices, grid, slices
 from hdsym.reading.arrays.grid import Dims, Grid, needs_numbers
 from hdsym.reading.field import CONTEXT, TERMS, as_term
-from hdsym.reading.traced import Traced, stop
+from hdsym.reading.traced import Traced, stop, user_asks_type
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 """Our meaning for NumPy's functions; `functions.py` fills it."""
+IS_NUMPYS = building.relation("eq", symbol("whether an array is NumPy's own"), ONE)
+"""A test of an array's type is followed both ways, since the drivers pass arrays of their own."""
 _ON_TRUTHS: dict[Any, Any] = {
     **dict.fromkeys([np.add, np.maximum], np.logical_or),
     **dict.fromkeys([np.multiply, np.minimum], np.logical_and),
@@ -101,6 +103,12 @@ class Tensor(NDArrayOperatorsMixin):
         if not contents.dims or np.shares_memory(contents.terms, self.grid.terms):
             return Tensor(contents)
         return _View(self, function, key, surely)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        if user_asks_type() and CONTEXT.get().branch(IS_NUMPYS):
+            return np.ndarray if self.ndim else np.float64
+        return type(self)
 
     def rearranged(self, function: Callable[[Any], Any]) -> Tensor:
         """The result of something that only moves entries, and fills in constants."""

@@ -91,10 +91,15 @@ class Torch(Framework):
         xs, ys = _started(f, xs)
         values, live = [y.clone() for y in ys], [k for k, y in enumerate(ys) if y.requires_grad]
         weights = [gs[k].to(ys[k].dtype, copy=True) for k in live]
-        found = [None] * len(xs)
+        found, versions = [None] * len(xs), [g._version for g in weights]
         if live:
             outputs = [ys[k] for k in live]
             found = torch.autograd.grad(outputs, xs, weights, create_graph=again, allow_unused=True)
+        if versions != [g._version for g in weights]:
+            raise Unreadable(
+                "the backward pass writes to the gradient that it is given, which autograd may "
+                "also hand to other nodes. Work on a clone"
+            )
         return values + _or_zeros(found, xs)
 
     def jvp(self, f: Function, xs: Sequence[Any], ts: Sequence[Any]) -> list[Any]:

@@ -13,7 +13,6 @@ from hdsym.reading.arrays.grid import Grid
 from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.field import CONTEXT, part
 
-
 _PRODUCTS = ("mul", "pow", "integer_pow", "square")
 
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from hdsym.errors import is_users
 from hdsym.reading import NeedsNumbers, Unreadable
+from hdsym.reading.blind_spots import refuse_blind_spots
 from hdsym.reading.patching import patched
 
 _MEASURES = ("shape", "size", "ndim", "numel", "dim", "nelement", "ndimension", "nbytes", "stride")
@@ -51,6 +52,7 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
         sys.setprofile(before if callable(before) else None)
         if hasattr(before, "enable"):  # cProfile's own, which is no function
             before.enable()  # type: ignore[union-attr]
+    refuse_blind_spots(codes, on_numpy=False)
     seen.near_arrays.update(*(code.co_names for code in codes))
     for step in (step for code in codes for step in dis.get_instructions(code)):
         if step.opname == "STORE_ATTR" and step.argval == "data":

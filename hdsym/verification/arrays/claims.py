@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 import sympy as sp
 
-from hdsym.arrays.standing_in import reachable
+from hdsym.arrays.standing_in import reachable, users_code
 from hdsym.kernel.certificate import Claim, Goal
 from hdsym.kernel.sizes.notation import index
 from hdsym.kernel.terms import NIL, ONE, TRUE, Term, make, symbol
@@ -23,6 +23,7 @@ from hdsym.reading import NeedsNumbers, Unreadable, building, first_line
 from hdsym.reading.arrays.algebra import contracted, written_out
 from hdsym.reading.arrays.calls import read_arrays
 from hdsym.reading.arrays.grid import Dims, Grid, Place, Size, parts, places, uncut
+from hdsym.reading.blind_spots import refuse_blind_spots
 from hdsym.reading.callables import Program, flat
 from hdsym.reading.frameworks.framework import FrameworkCall, TraceFailed
 from hdsym.reading.traced import Stop
@@ -136,6 +137,8 @@ class ArrayClaim:
 
     def _run(self, name: str, function: Any, arguments: Sequence[Any], count: int = 0) -> list[Any]:
         is_traced = isinstance(function, FrameworkCall)
+        if not is_traced:
+            refuse_blind_spots(users_code(function), on_numpy=True)
         try:
             reader = _traced(function, arguments)
             with self.clock.enforced():

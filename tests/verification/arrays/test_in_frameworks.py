@@ -379,3 +379,29 @@ def test_sizes_in_narrow_integers_may_wrap():
         lambda m, x: x * x.shape[0] ** 3, lambda m, g, x: [g * jnp.int32(x.shape[0]) ** 3]
     )
     assert "wrap" in hd.verify_jax(f, shapes=[ROW]).leftover[0]
+
+
+@pytest.mark.parametrize(
+    "slope, cause",
+    [
+        (lambda g, x: 2 * g * x if g.is_contiguous() else g * x, "order of an array"),
+        (lambda g, x: 2 * g.as_strided((2, 2), (2, 1)) * x, "order of an array"),
+        (lambda g, x: g.mul_(2 * x), "writes to the gradient"),
+    ],
+)
+def test_a_backward_pass_that_depends_on_the_cotangents_memory_is_not_proved(slope, cause):
+    import torch
+
+    class Square(torch.autograd.Function):
+        @staticmethod
+        def forward(ctx, x):
+            ctx.save_for_backward(x)
+            return x * x
+
+        @staticmethod
+        def backward(ctx, g):
+            return slope(g, *ctx.saved_tensors)
+
+    verdict = hd.verify_torch(Square, shapes=[(2, 2)])
+    assert verdict.status == "undecided"
+    assert cause in str(verdict)

@@ -358,3 +358,39 @@ def test_what_a_triangle_discards_is_still_in_the_domain():
         return np.tril(np.log(a)).sum() + abs(a).sum()
 
     assert not hd.verify_vjp(f, lambda g, a: g * (np.tril(1 / a) + 1), [SQUARE])
+
+
+def clipped_if_an_array(x):
+    return (np.clip(x, -50, 50) if isinstance(x, np.ndarray) else x) ** 2
+
+
+def clipped_if_exactly_an_array(x):
+    return (np.clip(x, -50, 50) if type(x) is np.ndarray else x) ** 2
+
+
+def capped_if_a_scalar(x):
+    s = x.sum()
+    return x**2 if not np.isscalar(s) or s < 50 else 0 * x
+
+
+def with_a_fallback(x):
+    try:
+        with np.errstate(invalid="raise"):
+            return np.sqrt(x + 50) * 0 + x**2
+    except FloatingPointError:
+        return -x
+
+
+@pytest.mark.parametrize(
+    "f", [clipped_if_an_array, clipped_if_exactly_an_array, capped_if_a_scalar, with_a_fallback]
+)
+@pytest.mark.parametrize("shape", [("n",), (2,)])
+def test_a_branch_that_no_trace_would_take_withholds_the_proof(f, shape):
+    assert hd.verify_vjp(f, lambda g, x: 2 * g * x, [shape]).status == "undecided"
+
+
+def test_a_type_test_that_changes_nothing_is_no_obstacle():
+    def f(x):
+        return (x if isinstance(x, np.ndarray) else np.asarray(x)) ** 2
+
+    assert hd.verify_vjp(f, lambda g, x: 2 * g * x, [("n",)])

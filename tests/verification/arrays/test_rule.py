@@ -157,3 +157,17 @@ def test_a_jvp_that_skips_a_tangent_of_zero(point):
     cube = hd.rule("cube", lambda x: x**3, jvp=jvp, shapes=[(2,)], verify=False)
     assert hd.gradient(lambda x: cube(x).sum(), point).tolist() == [3, 12]
     assert hd.hessian(lambda x: cube(x).sum(), point).tolist() == [[6, 0], [0, 12]]
+
+
+def test_a_hessian_on_a_thin_region_warns():
+    on_sphere = hd.rule(
+        "on_sphere",
+        lambda x: np.linalg.norm(x),
+        vjp=lambda g, x: g * x,
+        shapes=[(2,)],
+        where=lambda x: x @ x == 1,
+    )
+    assert hd.gradient(on_sphere, [0.0, 1.0], method="adjoint").tolist() == [0, 1]
+    for method in ("paper", "adjoint"):
+        with pytest.warns(hd.DerivativeWarning, match="border of its region"):
+            hd.hessian(on_sphere, [0.0, 1.0], method=method)
