@@ -231,8 +231,9 @@ def test_runs_that_differ():
         y[0] *= x[0]
         return y[0]
 
-    with pytest.warns(hd.DerivativeWarning, match="different values"):
+    with pytest.warns(hd.DerivativeWarning) as caught:
         hd.gradient(filled, [1.0], method="adjoint")
+    assert "different values" in str(caught[-1].message)
 
 
 @each_method

@@ -27,7 +27,7 @@ from hdsym.fields import (
 )
 from hdsym.numbers import Dual, HyperDual
 from hdsym.numbers.number import Number
-from hdsym.numbers.scope import tag_by_hand
+from hdsym.numbers.scope import CLOSE_CALLS, tag_by_hand
 from hdsym.rules import Rule
 
 NEW_ARRAYS = ContextVar("new_arrays", default=False)
@@ -109,7 +109,7 @@ class Array(Number):
             return self._storage.scalar(int(positions))
         if np.may_share_memory(positions, self._storage.positions):
             return type(self).over(self._storage, positions)
-        return wrap(self._storage.read(positions))
+        return laid_out_like([positions], wrap(self._storage.read(positions)))
 
     def __getitem__(self, key: Any) -> Num:
         storage = self._storage
@@ -180,6 +180,15 @@ class Array(Number):
             return self
         part._storage.positions.flags.writeable = False  # since NumPy's is a view, and ours a copy
         return part
+
+    @property
+    def imag(self) -> Num:
+        part = super().imag
+        part._storage.positions.flags.writeable = False
+        return part
+
+    def conjugate(self) -> Num:
+        return super().conjugate() if self._has_parts else self.real
 
     def _note_tie(self, equal: Any) -> None:
         if isinstance(data := self._value, Number):
@@ -269,6 +278,7 @@ def unwrap(x: Num) -> Num:
         if isinstance(x, list | tuple):
             x = np.array(x)
         elif isinstance(x, np.ndarray) or hasattr(x, "to_numpy"):  # a subclass, or from pandas
+            CLOSE_CALLS.oddities += not isinstance(x, np.ndarray)
             x = np.asarray(x)
         else:
             return float(x) if isinstance(x, np.float32 | np.float16) else x
@@ -289,10 +299,10 @@ def array(x: Num) -> Num:
     data = unwrap(x)
     if isinstance(data, np.ndarray):
         data = data.astype(float if data.dtype.kind in "biu" else data.dtype)
-    return _laid_out_like([x], wrap(data))
+    return laid_out_like([x], wrap(data))
 
 
-def _laid_out_like(sources: Sequence[Num], result: Num) -> Num:
+def laid_out_like(sources: Sequence[Num], result: Num) -> Num:
     """NumPy stores a result in the order of its operands."""
     for x in sources if isinstance(result, Array) and len(result.shape) > 1 else ():
         layout = x._view if isinstance(x, Array) else x
@@ -311,7 +321,7 @@ def apply_rule(rule: Rule, args: tuple[Num, ...]) -> Num:
     shape = np.broadcast_shapes(*map(shape_of, data))
     result = rule(*(broadcast(d, shape) if isinstance(d, Box) else d for d in data))
     # Some results are an argument itself, and the caller may write to that later.
-    return _laid_out_like(args, wrap(result.copy() if isinstance(result, np.ndarray) else result))
+    return laid_out_like(args, wrap(result.copy() if isinstance(result, np.ndarray) else result))
 
 
 def by_hand(kind: Any, parts: tuple[Num, ...]) -> Num:

@@ -5,17 +5,29 @@ from __future__ import annotations
 import functools
 import operator
 from collections import namedtuple
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from hdsym.arrays.dispatch import implements, lift, ndim, shape
+from hdsym.arrays.handle import unwrap
 from hdsym.arrays.moving import concatenate, stack
 from hdsym.arrays.reductions import largest, product, smallest, squared_size, total
 from hdsym.arrays.ufuncs import where
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, STEPS, Formula, Num, compare, field_of, holds_anywhere, value_of
+from hdsym.fields import (
+    FLOATS,
+    STEPS,
+    Formula,
+    Num,
+    compare,
+    field_of,
+    holds_anywhere,
+    together,
+    value_of,
+)
 from hdsym.rules.arithmetic import log, sqrt
 from hdsym.rules.branches import like
 from hdsym.rules.piecewise import absolute, maximum, real, sign
@@ -100,10 +112,18 @@ def _solve(a: Num, b: Num) -> Num:
     return solved
 
 
+def _in_one_field(a: Num, b: Num) -> Iterator[Num]:
+    """Whole numbers stay exact beside exact ones."""
+    data = [unwrap(a), unwrap(b)]
+    if not all(field_of(x).rounds for x in data):
+        data = [x.astype(object) if isinstance(x, np.ndarray) else x for x in data]
+    return map(lift, together(data))
+
+
 @implements("linalg.solve")
 def solve(a: Num, b: Num) -> Num:
     """Gaussian elimination with row pivoting."""
-    a, b = lift(a), lift(b)
+    a, b = _in_one_field(a, b)
     if (
         ndim(a) > 1
         and a.shape[-1] == a.shape[-2]

@@ -42,7 +42,7 @@ def install() -> None:
         "__array_function__": lambda self, function, types, *call: call_function(function, *call),
         "astype": _astype,
         "copy": lambda a, order="C": np.copy(a, order),
-        "conj": _like_ufunc("conjugate"),
+        "conj": lambda a: a.conjugate(),
         "item": lambda a, *index: moved(a, lambda p: p.item(*index)),
         "T": property(_moving("transpose")),
         "mT": property(np.matrix_transpose),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hdsym.arrays.dispatch import from_numpy, implements, lift, shape, store
-from hdsym.arrays.handle import Array, array, unwrap, wrap
+from hdsym.arrays.handle import Array, array, laid_out_like, unwrap, wrap
 from hdsym.arrays.primitives import broadcast, join, positions_of, take
 from hdsym.errors import UnsupportedError
 from hdsym.fields import FLOATS, Box, Formula, Num, as_objects, field_of, shape_of
@@ -67,9 +67,10 @@ class _Pool:
 
     def __init__(self) -> None:
         self.pieces: list[Num] = [0]
-        self.size = 1
+        self.size, self.sources = 1, list[Num]()
 
     def add(self, x: Num) -> Any:
+        self.sources.append(x)
         self.pieces.append(unwrap(x))
         positions = self.size + positions_of(shape_of(self.pieces[-1]))
         self.size += positions.size
@@ -82,7 +83,8 @@ class _Pool:
         if isinstance(positions, list | tuple):
             return tuple(map(self.gather, positions))
         first = int(np.min(positions, initial=1) > 0)
-        return wrap(take(join(self.pieces[first:]), positions - first))
+        result = wrap(take(join(self.pieces[first:]), positions - first))
+        return laid_out_like([*self.sources, positions], result)
 
 
 def _pooled(build: Formula) -> Formula:
@@ -125,11 +127,16 @@ for _name, _build in {
         pool.add(arr), obj, pool.add(values), axis
     ),
     "meshgrid": lambda pool, *xs, **options: np.meshgrid(*map(pool.add, xs), **options),
-    "broadcast_arrays": lambda pool, *xs: np.broadcast_arrays(*map(pool.add, xs)),
 }.items():
     implements(_name)(_pooled(_build))  # type: ignore[arg-type]
 
 concatenate, stack = _of_several(np.concatenate), _of_several(np.stack)
+
+
+@implements("broadcast_arrays")
+def _broadcast_arrays(*xs: Num) -> tuple[Num, ...]:
+    full = np.broadcast_shapes(*map(shape, xs))
+    return tuple(moved(x, lambda p: p if p.shape == full else np.broadcast_to(p, full)) for x in xs)
 
 
 @implements("diag")

@@ -14,7 +14,7 @@ from hdsym.arrays.dispatch import implements, lift, ndim, shape
 from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.moving import concatenate, moved, stack
 from hdsym.arrays.reductions import tied, total
-from hdsym.arrays.ufuncs import concrete, conjugate
+from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import Box, Num, together
 from hdsym.rules.piecewise import maximum, minimum
@@ -179,6 +179,8 @@ def _einsum(subscripts: str, *operands: Num, optimize: Any = False) -> Num:
         x = total(x, tuple(range(len(wanted), len(order)))) if order != wanted else x
         return _reshaped(x, *(math.prod(sizes[c] for c in group) for group in groups))
 
+    # NumPy gives all operands one type first, so that products of narrow constants do not wrap.
+    operands = tuple(x if isinstance(unwrap(x), Box) else unwrap(x) + np.int64(0) for x in operands)
     result, letters = operands[0], terms[0]
     for k, (x, term) in enumerate(zip(operands[1:], terms[1:], strict=True)):
         later = output + "".join(terms[k + 2 :])
@@ -247,8 +249,10 @@ def _interp(x: Num, xp: Num, fp: Num) -> Num:
         raise ValueError("xp and fp must be vectors of one length")
     if len(xp) == 1:
         return fp[0] + np.zeros(shape(x), int)
-    x = minimum(maximum(x, xp[0]), xp[-1])
+    before, x = concrete(x) < concrete(xp[0]), minimum(maximum(x, xp[0]), xp[-1])
     k = np.clip(np.searchsorted(concrete(xp), concrete(x), "right") - 1, 0, len(xp) - 2)
-    offset = x - xp[k]
-    on_knot = (concrete(offset) == 0) & (k > 0)
-    return fp[k] + tied(offset, 1 + on_knot) * ((fp[k + 1] - fp[k]) / (xp[k + 1] - xp[k]))
+    offset, width = x - xp[k], xp[k + 1] - xp[k]
+    on_knot, is_jump = (concrete(offset) == 0) & (k > 0), concrete(width) == 0
+    slope = (fp[k + 1] - fp[k]) / where(is_jump, 1, width)
+    inside = fp[k] + tied(offset, 1 + (on_knot & ~before & ~is_jump)) * slope
+    return where(before, fp[0], where(is_jump, fp[-1], inside))

@@ -170,6 +170,8 @@ def _std(a: Num, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> 
 def _cov(m: Num, *, rowvar: bool = True, bias: bool = False, ddof: int | None = None) -> Num:
     if m.ndim > 2:
         raise ValueError("m has more than 2 dimensions")
+    if m.shape[:-1] == (1,) and not np.cov(np.ones((1, 2)), rowvar=False, ddof=0).ndim:
+        rowvar = True  # older releases of NumPy never transpose a single row
     rows = np.atleast_2d(real(m) if rowvar or m.ndim == 1 else real(m).T)
     centred = rows - _mean(rows, 1, keepdims=True)
     count = max(rows.shape[1] - (1 - bias if ddof is None else ddof), 0)
@@ -297,9 +299,14 @@ def _quantile(a: Num, q: Any, axis: Any = None, *, keepdims: bool = False) -> Nu
 implements("median")(
     lambda a, axis=None, keepdims=False: _quantile(a, 0.5, axis, keepdims=keepdims)
 )
-implements("percentile")(
-    lambda a, q, axis=None, keepdims=False: _quantile(a, np.divide(q, 100), axis, keepdims=keepdims)
-)
+
+
+@implements("percentile")
+def _percentile(a: Num, q: Any, axis: Any = None, *, keepdims: bool = False) -> Num:
+    exact = not field_of(a).rounds and not isinstance(q, Box)
+    share = np.array(q, object) * np.array(Fraction(1, 100)) if exact else np.divide(q, 100)
+    return _quantile(a, share, axis, keepdims=keepdims)
+
 
 _ASSOCIATIVE = ("add", "multiply", "maximum", "minimum", "logaddexp", "hypot")
 

@@ -15,7 +15,7 @@ from hdsym.arrays.dispatch import call_checked, lift
 from hdsym.arrays.handle import array
 from hdsym.arrays.reductions import logsumexp
 from hdsym.arrays.standing_in import switch
-from hdsym.arrays.ufuncs import concrete, where
+from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import Num
 from hdsym.rules.arithmetic import exp, log, sqrt
@@ -58,8 +58,8 @@ def _cholesky(a: Num, lower: bool = False) -> Num:
 
 def _cho_solve(c_and_lower: tuple[Num, bool], b: Num) -> Num:
     factor, lower = _triangle(*c_and_lower), c_and_lower[1]
-    factor = factor if lower else factor.mT
-    return linalg.solve(factor.mT, linalg.solve(factor, b))
+    factor = factor if lower else conjugate(factor.mT)
+    return linalg.solve(conjugate(factor.mT), linalg.solve(factor, b))
 
 
 @linalg.per_matrix
@@ -149,7 +149,7 @@ class _Frozen:
 
 
 def _of_frozen(frozen: Any, name: str, *args: Num, **options: Num) -> Num:
-    return _normal(name, *(*args, *frozen.args), **(options | frozen.kwds))
+    return _normal(name, *args, *options.values(), *frozen.args, **frozen.kwds)
 
 
 def normal_distribution(x: Any, if_needed: Any) -> Any:

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from hdsym.arrays import scipy_functions
-from hdsym.arrays.dispatch import UFUNCS
+from hdsym.arrays.dispatch import UFUNCS, from_numpy
 from hdsym.arrays.handle import Array, array, unwrap, wrap
-from hdsym.arrays.standing_in import without_stand_ins
+from hdsym.arrays.standing_in import contents, reachable, store_at, without_stand_ins
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, INTEGERS, Box, Num, field_of, is_objects, shape_of, value_of
+from hdsym.fields import (
+    FLOATS,
+    INTEGERS,
+    Box,
+    Num,
+    field_of,
+    is_objects,
+    shape_of,
+    together,
+    value_of,
+)
 from hdsym.rules import SHIPPED
 
 
@@ -37,8 +48,13 @@ def _hypot(*xs: Num) -> Num:
     return functools.reduce(np.hypot, xs) if len(xs) > 1 else abs(xs[0])
 
 
+def _log_to_base(x: Num, base: Num) -> Num:
+    x, base = together([x, base])
+    return SHIPPED["log"](x) / SHIPPED["log"](base)
+
+
 MATH: dict[str, Callable[..., Num]] = {
-    "log": lambda x, *base: np.log(x) / np.log(*base) if base else np.log(x),
+    "log": lambda x, *base: _log_to_base(x, *base) if base else np.log(x),
     "pow": SHIPPED["power"],
     "lgamma": SHIPPED["gammaln"],
     "hypot": _hypot,
@@ -68,7 +84,12 @@ def _math(theirs: Any, *args: Num, **options: Any) -> Num:
 
 def _fsum(terms: Any) -> Num:
     terms = list(terms)
-    return sum(terms) if carries_derivatives(terms) else math.fsum(terms)
+    if not carries_derivatives(terms):
+        return math.fsum(terms)
+    total = sum(terms)
+    if field_of(total) is not FLOATS or not math.isfinite(value_of(total)):
+        return total
+    return total - value_of(total) + math.fsum(map(value_of, terms))
 
 
 def for_functions(x: Any) -> Any:
@@ -103,13 +124,41 @@ def _full(shape: Any, fill_value: Num, dtype: Any = None) -> Num:
     return _constructor(np.array, np.broadcast_to(fill_value, shape), dtype)
 
 
+CONSTRUCTORS = {"array", "asarray", "asanyarray", "ascontiguousarray", "full"}
+FLOATS_MATTER = set(
+    """max min amax amin maximum minimum clip sort argsort argmax argmin median quantile percentile
+    ptp nan_to_num real imag angle conj conjugate vdot var std norm power logical_or logical_and
+    """.split()
+)
+"""The functions that treat ties, NaN or complex numbers otherwise in an array of objects."""
+_TAKE_LISTS = {id(from_numpy(name) or np.linalg.norm) for name in FLOATS_MATTER}
+
+
+def _on_arrays(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:
+    arrays = (array(a) if not isinstance(a, Box) and carries_derivatives(a) else a for a in args)
+    return theirs(*arrays, **options)
+
+
 def for_constructors(x: Any) -> Any:
     """`np.array([x, y])` is one of our arrays, and not one of objects."""
-    if any(x is f for f in (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)):
-        return _if_needed(x, functools.partial(_constructor, x))
     if x is np.full:
         return _if_needed(x, _full)
-    return None
+    if any(x is getattr(np, name) for name in CONSTRUCTORS):
+        return _if_needed(x, functools.partial(_constructor, x))
+    return functools.partial(_on_arrays, x) if id(x) in _TAKE_LISTS else None
+
+
+@contextlib.contextmanager
+def leaving_plain_arrays(f: Any) -> Iterator[None]:
+    """The arrays of constants that `f` has made and kept are NumPy's own afterwards."""
+    before = [x for x in reachable(f)[1] if isinstance(x, Array)]
+    try:
+        yield
+    finally:
+        for holder, key in reachable(f)[0]:
+            x = contents(holder, key)
+            if type(x) is Array and x._holds_constants and not any(x is old for old in before):
+                store_at(holder, key, np.require(x._value, requirements="W"))
 
 
 def for_new_arrays(x: Any) -> Any:

@@ -26,7 +26,8 @@ from hdsym.errors import is_users
 Table: TypeAlias = Callable[[Any], Any]
 """From an object to its stand-in, or to None."""
 
-_MODULES = """hdsym math cmath numpy sympy scipy.special scipy.linalg scipy.optimize scipy.stats"""
+_MODULES = """hdsym math cmath numpy numpy.linalg sympy scipy.special scipy.linalg scipy.optimize
+    scipy.stats"""
 _MOST_OBJECTS, _MOST_ITEMS = 5000, 100
 _TABLES: ContextVar[tuple[Table, ...]] = ContextVar("tables", default=())
 _LOCK, _HOLDERS = threading.Lock(), Counter[Any]()
@@ -124,7 +125,7 @@ def names_in(code: CodeType) -> frozenset[str]:
     return frozenset(code.co_names).union(*inner)
 
 
-def _contents(holder: Any, key: Any) -> Any:
+def contents(holder: Any, key: Any) -> Any:
     with contextlib.suppress(LookupError, ValueError):  # a name that has no value yet
         if isinstance(holder, CellType):
             return holder.cell_contents
@@ -132,7 +133,7 @@ def _contents(holder: Any, key: Any) -> Any:
     return builtins.len if key == "len" else None
 
 
-def _store(holder: Any, key: Any, x: Any) -> None:
+def store_at(holder: Any, key: Any, x: Any) -> None:
     if isinstance(holder, CellType):
         holder.cell_contents = x
     elif isinstance(holder, FunctionType):
@@ -178,7 +179,7 @@ def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
         ):
             more += [type(x), getattr(x, "__dict__", None)]
         places += own
-        for y in [*more, *(_original(_contents(*place)) for place in own)]:
+        for y in [*more, *(_original(contents(*place)) for place in own)]:
             if id(y) not in seen and len(todo) < _MOST_OBJECTS and type(y) not in (float, int, str):
                 seen.add(id(y))
                 todo.append(y)
@@ -198,9 +199,9 @@ def _is_from_user(kind: Any) -> bool:
 
 
 def _redirect(holder: Any, key: Any) -> Callable[[], None]:
-    original = _original(_contents(holder, key))
-    _store(holder, key, new := switch(original))
-    return lambda: _store(holder, key, original) if _contents(holder, key) is new else None
+    original = _original(contents(holder, key))
+    store_at(holder, key, new := switch(original))
+    return lambda: store_at(holder, key, original) if contents(holder, key) is new else None
 
 
 @contextlib.contextmanager
@@ -220,15 +221,15 @@ def _changed(name: Any, change: Callable[[], Callable[[], None]]) -> Iterator[No
 
 
 @contextlib.contextmanager
-def standing_in(f: Any, *tables: Table) -> Iterator[Callable[..., Any]]:
+def standing_in(f: Any, *tables: Table, beside: Any = ()) -> Iterator[Callable[..., Any]]:
     """Within this, `f` and all that it calls see the stand-ins. It gives `f`, or that of `f`."""
     with contextlib.ExitStack() as stack:
         stack.callback(_TABLES.reset, _TABLES.set((*tables, *_TABLES.get())))
         for module in filter(None, map(sys.modules.get, _MODULES.split())):
             for table in tables:
                 stack.enter_context(_changed(module, functools.partial(_watch, module, table)))
-        for holder, key in reachable(f)[0]:
-            x = _original(_contents(holder, key))
+        for holder, key in reachable([f, beside])[0]:
+            x = _original(contents(holder, key))
             if x is not None and _current(x) is not x:
                 change = functools.partial(_redirect, holder, key)
                 stack.enter_context(_changed((id(holder), key), change))

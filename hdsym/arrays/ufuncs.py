@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -35,7 +36,7 @@ from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.rules import SHIPPED
 from hdsym.rules.arithmetic import divide, log, log1p, multiply, power
 from hdsym.rules.branches import like, pi
-from hdsym.rules.elementary import sinc
+from hdsym.rules.elementary import sin, sinc
 from hdsym.rules.linear import select
 from hdsym.rules.piecewise import absolute, floor, floor_divide, maximum, minimum, mod, real, sign
 from hdsym.rules.special import gamma, iv, jv, logaddexp, xlogy
@@ -155,6 +156,9 @@ def _closeness(function: Formula) -> Formula:
             top_box((a, b))._note_tie(result and a is not b)  # type: ignore[union-attr]
         else:
             CLOSE_CALLS.count += bool(np.any(result))
+            # A whole array that is exactly a constant one: that is how a cache is looked up.
+            if shape(a) == shape(b) != () and isinstance(a, Box) != isinstance(b, Box):
+                top_box((a, b))._note_tie(np.array_equal(concrete(a), concrete(b)))  # type: ignore[union-attr]
         return result
 
     return test
@@ -180,7 +184,22 @@ def _jump_at_zero(x: Num) -> Num:
 
 
 def _divergence(x: Num, y: Num) -> Num:
-    return where((x < 0) | (y < 0), np.inf, xlogy(x, x / y))
+    both_zero = compare("eq", x, 0) & compare("eq", y, 0)
+    return where((x < 0) | (y < 0), np.inf, xlogy(x, x / where(both_zero, 1, y)))
+
+
+def _reciprocal_gamma(x: Num) -> Num:
+    """By reflection at the poles of Γ, where this is smooth."""
+    if field_of(x) is not FLOATS or np.iscomplexobj(value_of(x)):
+        return 1 / gamma(x)
+    pole = compare("le", x, 0) & compare("eq", x, floor(value_of(x)))
+    at = where(pole, x, 0)
+    sine = (1 - 2 * mod(value_of(at), 2)) * sin(pi(x) * (at - value_of(at)))
+    return where(pole, gamma(1 - at) * sine / pi(x), 1 / gamma(where(pole, 1, x)))
+
+
+def _as_numpy_tells(function: Formula) -> Formula:
+    return lambda *args: np.bool_(truth) if type(truth := function(*args)) is bool else truth
 
 
 def _entropy(x: Num) -> Num:
@@ -199,7 +218,7 @@ def _negative(x: Num) -> Any:
 def conjugate(x: Num) -> Num:
     x = lift(x)
     return (
-        x.conjugate()
+        copy.copy(x.conjugate())
         if isinstance(x, Number)
         else np.conjugate(x)
         if field_of(x).rounds
@@ -218,7 +237,7 @@ _COMPOSED: dict[str, Formula] = {
     "floor_divide": floor_divide,
     "divmod": lambda x, y: (floor_divide(x, y), mod(x, y)),
     "trunc": _trunc,
-    "fmod": lambda x, y: sign(x) * mod(absolute(x), absolute(y)),
+    "fmod": lambda x, y: where(compare("lt", x, 0), -mod(-x, absolute(y)), mod(x, absolute(y))),
     "copysign": lambda x, y: where(_negative(y), -absolute(x), absolute(x)) + _jump_at_zero(y),
     "heaviside": lambda x, h: where(compare("eq", x, 0), h + _jump_at_zero(x), (1 + sign(x)) / 2),
     "fmax": lambda x, y: where(_is_nan(x), y, where(_is_nan(y), x, maximum(x, y))),
@@ -234,7 +253,7 @@ _COMPOSED: dict[str, Formula] = {
     "entr": _entropy,
     "rel_entr": _divergence,
     "kl_div": lambda x, y: _divergence(x, y) - x + y,
-    "rgamma": lambda x: 1 / gamma(x),
+    "rgamma": _reciprocal_gamma,
     "j0": lambda x: jv(0, x),
     "j1": lambda x: jv(1, x),
     "i0": lambda x: iv(0, x),
@@ -272,6 +291,9 @@ UFUNCS.update(conjugate=conjugate, abs=lambda x: abs(x) if isinstance(x, Number)
 UFUNCS.update({alias: UFUNCS[name] for alias, name in _ALIASES.items()})
 UFUNCS.update({name: _relation(relation) for name, relation in _RELATIONS.items()})
 UFUNCS.update(equal=_equality("__eq__"), not_equal=_equality("__ne__"))
+
+for _name in (*_RELATIONS, "equal", "not_equal", "isnan", "isinf", "isfinite"):
+    UFUNCS[_name] = _as_numpy_tells(UFUNCS[_name])
 
 implements("sinc")(sinc)
 implements("i0")(UFUNCS["i0"])

@@ -130,17 +130,11 @@ def _reports(items: Sequence[Item], options: argparse.Namespace) -> Iterator[Rep
 
 def run(options: argparse.Namespace) -> int:
     items = _items(options)
-    quiet = len(items) < 5 or not sys.stderr.isatty()
-    reports = list(
-        track(
-            _reports(items, options),
-            "verifying",
-            len(items),
-            console=Console(stderr=True),
-            transient=True,
-            disable=quiet,
-        )
-    )
+    pending = _reports(items, options)
+    if len(items) >= 5 and sys.stderr.isatty():
+        console = Console(stderr=True)
+        pending = iter(track(pending, "verifying", len(items), console=console, transient=True))
+    reports = list(pending)
     counts = Counter(record["status"] for record, _ in reports)
     if options.json:
         summary = {status: counts[status] for status in STYLES}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property, reduce
@@ -14,7 +15,7 @@ import numpy as np
 from hdsym import derivatives
 from hdsym.arrays import unwrap, wrap
 from hdsym.derivatives.inputs import scalar_result
-from hdsym.derivatives.runs import Runs
+from hdsym.derivatives.runs import Runs, floats_near
 from hdsym.errors import OutOfRange, warn
 from hdsym.fields import FLOATS, INTEGERS, Condition, Formula, Num, field_of, shape_of
 from hdsym.fields.floats import HAS_WIDE_FLOATS, SCIPY_NAMES
@@ -121,33 +122,34 @@ class _Routine:
     def _wide(self) -> Formula:
         return self._for_arrays(np.longdouble)
 
-    def _on_block(self, x: Any) -> Any:
-        try:
-            return self._narrow(x)
-        except OutOfRange:
-            return self._wide(x)
-
     @np.errstate(all="ignore")
     def on_arrays(self, x: Any) -> Any:
         """The result for each column of `x`."""
         out = np.empty((*self.shape, x.shape[1]))
         for start in range(0, x.shape[1], _BLOCK):
             block = slice(start, start + _BLOCK)
-            found = self._on_block(x[:, block])
-            if not self.shape:
-                out[block] = found
-                continue
-            y, rows = found
-            for index in np.ndindex(self.shape):
-                out[*index, block] = rows[index[0]][index[1]] if index[1:] else rows[index[0]]
-            if (undefined := np.isnan(y)).any():
-                np.copyto(out[..., block], np.nan, where=undefined)
+            try:
+                self._fill(out[..., block], self._narrow(x[:, block]))
+                if HAS_WIDE_FLOATS and self.shape and not np.isfinite(out[..., block].sum()):
+                    raise OutOfRange
+            except OutOfRange:
+                self._fill(out[..., block], self._wide(x[:, block]))
         return out
+
+    def _fill(self, out: Any, found: Any) -> None:
+        if not self.shape:
+            out[:] = found
+            return
+        y, rows = found
+        for index in np.ndindex(self.shape):
+            out[index] = rows[index[0]][index[1]] if index[1:] else rows[index[0]]
+        if (undefined := np.isnan(y)).any():
+            np.copyto(out, np.nan, where=undefined)
 
 
 def _entries(y: float, rows: Any) -> Any:
     total = y + sum(map(sum, rows) if type(rows[0]) is list else rows)
-    if total != total:
+    if total - total != 0:  # NaN or ∞
         raise ArithmeticError
     return np.array(rows)
 
@@ -220,11 +222,13 @@ class Compiled:
             or not isinstance(data, np.ndarray)
             or field.is_complex(data)
         ):
+            self._check_unchanged(wrap(data)[:, 0] if shape[1:] else data)
             return self._uncompiled(routine, data)
         columns = np.asarray(data, float).reshape(self.n, -1)
         result, left = routine.on_arrays(columns), _MOST_WARNINGS
         for k in np.flatnonzero(np.isnan(result).reshape(-1, columns.shape[1]).any(0)):
             # The drivers find the limit, or else say what is wrong.
+            self._check_unchanged(columns[:, k])
             result[..., k] = self._uncompiled(routine, columns[:, k])
             if (
                 left := left - np.isnan(result[..., k]).any()
@@ -233,6 +237,18 @@ class Compiled:
         if not routine.shape and left < _MOST_WARNINGS:
             warn("the value is NaN at a point; .gradient names the step that makes it so")
         return result if shape[1:] else result[..., 0][()]
+
+    def _check_unchanged(self, x: Num) -> None:
+        """Before `f` itself is called again: it may have captured a variable that has moved on."""
+        point = np.real(floats_near(x))
+        now = self._f.on_floats(point)
+        with warnings.catch_warnings(action="ignore"):
+            then = self._value.on_arrays(point[:, None])[0]
+        if isinstance(now, float) and abs(now - then) > 1e-7 * abs(then) + 1e-10:
+            warn(
+                "this point needs the function itself, which has changed since it was compiled. "
+                "Bind what it captures, as with functools.partial, or compile it again"
+            )
 
     def _uncompiled(self, routine: _Routine, x: Num) -> Num:
         """The generated code is for real floats. Other numbers go the usual way."""

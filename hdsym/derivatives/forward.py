@@ -11,7 +11,17 @@ from hdsym.arrays.primitives import broadcast, take
 from hdsym.arrays.storage import unpack
 from hdsym.derivatives.inputs import Function, one_like
 from hdsym.errors import DomainError, UnsupportedError, warn
-from hdsym.fields import ZERO, Box, Num, dense, elementwise, holds_anywhere, is_undefined, shape_of
+from hdsym.fields import (
+    ZERO,
+    Box,
+    Num,
+    dense,
+    elementwise,
+    holds_anywhere,
+    is_objects,
+    is_undefined,
+    shape_of,
+)
 from hdsym.numbers import Dual, HyperDual
 from hdsym.numbers.scope import Scope, settle_range
 from hdsym.program.adjoint import Adjoint, exact_zeros, nan_where_undefined
@@ -102,7 +112,8 @@ def directional(f: Function, x: Num, direction: Num) -> Num:
     )
     if not holds_anywhere(is_undefined(result)):
         return result
-    along = Adjoint(lambda t: f(wrap(x) + t[0] * wrap(direction)), broadcast(0 * one_like(x), (1,)))
+    start = np.zeros(1, x.dtype) if type(x) is np.ndarray and not is_objects(x) else 0 * one_like(x)
+    along = Adjoint(lambda t: f(wrap(x) + t[0] * wrap(direction)), broadcast(start, (1,)))
     exact = along.jacobian(by_rows=False)
     return _mend(result, lambda k: take(exact, k))
 

@@ -47,6 +47,9 @@ def numbers(x: Num, like: Sequence[Num] = ()) -> Num:
     if hasattr(x, "is_Matrix") and x.is_Matrix:
         x = list(x) if 1 in x.shape else x.tolist()
     elif isinstance(x, range) or hasattr(x, "__array__") and not isinstance(x, Box | np.ndarray):
+        labels = np.asarray(x.index if hasattr(x, "to_numpy") and hasattr(x, "index") else ())
+        if labels.dtype.kind == "i" and np.any(labels != np.arange(len(labels))):
+            raise ValueError("x would be indexed by position, not by its labels: use x.to_numpy()")
         x = np.asarray(x)
     data = unwrap(x)
     if isinstance(data, Box):
@@ -58,12 +61,21 @@ def numbers(x: Num, like: Sequence[Num] = ()) -> Num:
     return plain(values.astype(complex if values.dtype.kind == "c" else float))
 
 
+def narrowed(result: Num) -> Num:
+    """In float64, if it was computed in wider floats."""
+    if not isinstance(result, np.ndarray | np.generic) or result.dtype.char not in "gG":
+        return result
+    with np.errstate(all="ignore"):
+        return plain(result.astype(complex if result.dtype.kind == "c" else float))
+
+
 def delivered(result: Num, x: Num, *, as_matrix: bool = True) -> Num:
     """The result in the caller's kind of container and number."""
     if isinstance(result, Box):
         return wrap(result)
     values = value_of(x)
     if field_of(values) is FLOATS and field_of(result) in (FLOATS, INTEGERS):
+        result = narrowed(result)
         return plain(np.array(result, np.result_type(result, values)))
     result = together([result, values])[0]
     if as_matrix and field_of(values).name == "SymPy" and len(shape_of(result)) in (1, 2):

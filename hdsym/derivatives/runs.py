@@ -3,77 +3,35 @@
 from __future__ import annotations
 
 import contextlib
-import dis
-import functools
+import math
 import traceback
 import warnings
-from collections.abc import Callable
-from types import CodeType, FunctionType, MethodType
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from hdsym.arrays import Array, scipy_functions, unwrap
+from hdsym.arrays import Array, unwrap
 from hdsym.arrays.handle import NEW_ARRAYS
-from hdsym.arrays.stand_ins import for_constructors, for_functions, for_new_arrays
+from hdsym.arrays.stand_ins import for_constructors, for_functions, leaving_plain_arrays
 from hdsym.arrays.standing_in import Table, reachable, standing_in
-from hdsym.derivatives.inputs import Function
+from hdsym.derivatives.inputs import Function, narrowed
+from hdsym.derivatives.plans import ALL, plan_for, remember_that_all_are_needed
 from hdsym.derivatives.refusals import refusal
-from hdsym.errors import NeedsFloats, OutOfRange, UnsupportedError, is_deliberate, is_users, warn
+from hdsym.errors import NeedsFloats, OutOfRange, UnsupportedError, is_deliberate, warn
 from hdsym.fields import FLOATS, INTEGERS, Box, Num, field_of, plain, value_of
+from hdsym.fields.floats import HAS_WIDE_FLOATS
+from hdsym.numbers.number import NUMPY_TRUTHS
 from hdsym.numbers.perturbed import Perturbed
+from hdsym.numbers.scope import CLOSE_CALLS
+from hdsym.program.tape import Tape
 
-_ALL = for_functions, for_new_arrays
-_COMPLEX = {"complex", "complex128", "fft", "cmath"}
-_TYPE_TESTS, _TYPES = {"isinstance", "type"}, {"float", "floating", "ndarray", "Number", "Real"}
-
-
-class _Plan(NamedTuple):
-    tables: tuple[Table, ...]
-    """The stand-ins to start with."""
-    compares: bool
-    """The code could tell our numbers from floats, so its value is compared with that on floats."""
-
-
-_PLANS: WeakKeyDictionary[Any, _Plan] = WeakKeyDictionary()
-
-
-@functools.lru_cache(maxsize=4096)
-def _habits(code: CodeType) -> frozenset[str]:
-    """Whether code has a complex literal, or catches exceptions."""
-    found = [
-        _habits(c) if isinstance(c, CodeType) else ["complex"] * (type(c) is complex)
-        for c in code.co_consts
-    ]
-    catches = any(step.opname == "POP_EXCEPT" for step in dis.get_instructions(code))
-    return frozenset(["except"] * catches).union(*found)
-
-
-def _plan(f: Function, args: tuple[Any, ...] = ()) -> _Plan:
-    """From what a function's code shows. That is kept only if it can reach no other code."""
-    with contextlib.suppress(TypeError, KeyError):  # a ufunc can be no key
-        if (known := _PLANS[getattr(f, "__func__", f)]).tables == _ALL or not args:
-            return known
-    _, objects, names = reachable([f, args])
-    functions = [x for x in objects if type(x) is FunctionType and is_users(x.__globals__)]
-    names = names.union(*(_habits(x.__code__) for x in functions))
-    is_complex = bool(names & _COMPLEX) or any(
-        type(x) is complex or type(x) is np.ndarray and x.dtype.kind == "c" for x in objects
-    )
-    named = names & {"math", "isscalar", *scipy_functions.NAMES} or any(map(for_functions, objects))
-    # An array of objects has no imaginary part, and no conjugate in a norm.
-    tables = (for_functions, for_constructors) if is_complex else (for_functions,) * bool(named)
-    plan = _Plan(
-        tables, bool(is_complex or "except" in names or names & _TYPE_TESTS and names & _TYPES)
-    )
-    if (
-        functions == [f]
-        and not args
-        and not any(isinstance(x, type | dict | MethodType) for x in objects)
-    ):
-        _PLANS[f] = plan
-    return plan
+_OTHERWISE_ON_FLOATS = (
+    "the function gave different values on plain floats. It may test a type, catch an error about "
+    "derivatives, keep something from call to call, or rely on pandas, whose labels and defaults "
+    "are lost beside a derivative: use .to_numpy()"
+)
+_ITERATOR = "the function had to be run again, and may have used up an iterator. Give it a list"
 
 
 class Runs:
@@ -129,31 +87,34 @@ class Runs:
 
     def compute(self, job: Callable[[Num], Num], x: Num) -> Num:
         """`job(x)`, which calls this function, with the stand-ins that it turns out to need."""
-        plan = _plan(self.f, self.args)
+        plan = plan_for(self.f, self.args)
+        if plan.inverts and not NUMPY_TRUTHS.get():
+            token = NUMPY_TRUTHS.set(True)
+            try:
+                return self.compute(job, x)
+            finally:
+                NUMPY_TRUTHS.reset(token)
         # If stand-ins make things worse, as for a function that wants objects, do without.
-        choices = [plan.tables, _ALL, (for_functions,)][: 2 + (for_constructors in plan.tables)]
-        failure = None
-        for tables in dict.fromkeys(choices):
+        constructs = for_constructors in plan.tables
+        failure, oddities = None, CLOSE_CALLS.oddities
+        for tables in dict.fromkeys([plan.tables, ALL, (for_functions,)][: 2 + constructs]):
             try:
                 result = self._with(tables, job, x)
             except Exception as error:
                 blamed = self._needs_floats(error, x)
-                if not blamed and not (
-                    for_constructors in plan.tables and isinstance(error, UnsupportedError)
-                ):
+                if not blamed and not (constructs and isinstance(error, UnsupportedError)):
                     raise
                 failure, self._first = (error, blamed), None
                 continue
-            if not (plan.compares or tables == _ALL) or self._agrees_with_floats(x):
-                if tables == _ALL:
-                    with contextlib.suppress(TypeError):
-                        _PLANS[getattr(self.f, "__func__", self.f)] = _Plan(_ALL, True)
+            if failure and any(isinstance(y, Iterator) for y in reachable([self.f, self.args])[1]):
+                warn(_ITERATOR)
+            is_sure = not (plan.compares or tables == ALL) and CLOSE_CALLS.oddities == oddities
+            if is_sure or self._agrees_with_floats(tables, x):
+                if tables == ALL:
+                    remember_that_all_are_needed(self.f, plan)
                 return result
-            if tables == _ALL or failure:
-                warn(
-                    "the function gave different values on plain floats. It may test a "
-                    "type, catch an error about derivatives, or keep something from call to call"
-                )
+            if tables == ALL or failure:
+                warn(_OTHERWISE_ON_FLOATS)
                 return result
             self._first = None
         assert failure
@@ -164,19 +125,29 @@ class Runs:
     def _with(self, tables: tuple[Table, ...], job: Callable[[Num], Num], x: Num) -> Num:
         if not tables:
             return _in_range(job, x)
-        token = NEW_ARRAYS.set(tables == _ALL or NEW_ARRAYS.get())
-        try:
-            with standing_in([self.f, self.args], *tables), standing_in(self.f) as self._call:
-                return _in_range(job, x)
-        finally:
-            self._call = self.f
-            NEW_ARRAYS.reset(token)
+        with contextlib.ExitStack() as stack:
+            if tables == ALL and not NEW_ARRAYS.get():
+                stack.callback(NEW_ARRAYS.reset, NEW_ARRAYS.set(True))
+                stack.enter_context(leaving_plain_arrays([self.f, self.args]))
+            stack.callback(setattr, self, "_call", self.f)
+            self._call = stack.enter_context(standing_in(self.f, *tables, beside=self.args))
+            return _in_range(job, x)
 
-    def _agrees_with_floats(self, x: Num) -> bool:
-        if not self._first or isinstance(x, Box) or field_of(x) is not FLOATS:
+    def _agrees_with_floats(self, tables: tuple[Table, ...], x: Num) -> bool:
+        """At `x`. Zeros can hide a difference, and symbols have no value: then also nearby."""
+        if not self._first:
             return True
-        y = self.on_floats(x)
-        return y is None or not _differ(self._first, (x, y))
+        if not isinstance(x, Box) and field_of(x) is FLOATS:
+            if (y := self.on_floats(x)) is not None and _differ(self._first, (x, y)):
+                return False
+            if np.all(abs(x) > 1e-3) and np.any(y != 0):
+                return True
+        other, point = Runs(self.f, self.args, self.argument, self.result), floats_near(x)
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            other._with(tables, lambda p: Tape(other, p), point)
+            assert other._first
+            return not _differ(other._first, (point, self.on_floats(point)))
+        return True
 
     def _needs_floats(self, error: Exception, x: Num) -> bool:
         """Whether our numbers are to blame, as opposed to the function, the point or the call."""
@@ -196,21 +167,30 @@ class Runs:
             or isinstance(error, Warning | StopIteration)
         ):
             return False
-        values = value_of(x)
-        if field_of(values) is not FLOATS:
-            values = np.linspace(0.3, 0.9, np.size(values)).reshape(np.shape(values))
-        return self.on_floats(values) is not None
+        return self.on_floats(value_of(x) if field_of(x) is FLOATS else floats_near(x)) is not None
+
+
+def floats_near(x: Num) -> Any:
+    """A point without zeros or equal entries: close to `x` if that has a value."""
+    values = np.asarray(value_of(x))
+    uneven = np.linspace(0.3, 0.9, values.size).reshape(values.shape)
+    if field_of(x) is not FLOATS:
+        try:
+            values = values.astype(float)
+        except TypeError:
+            return plain(uneven)
+    return plain(values + uneven / 64 * np.maximum(abs(values), 1))
 
 
 def with_stand_ins_if_needed(job: Callable[[Function], Any], f: Function) -> Any:
     """`job(f)`, for what shows a single run and so has no need of `Runs`."""
     try:
-        with standing_in(f, *_plan(f).tables) as call:
+        with standing_in(f, *plan_for(f).tables) as call:
             return job(call)
     except (TypeError, ValueError) as error:
         if not any(isinstance(e, NeedsFloats) for e in (error, error.__cause__)):
             raise
-    with standing_in(f, *_ALL) as call:
+    with standing_in(f, *ALL) as call:
         return job(call)
 
 
@@ -233,16 +213,32 @@ def _differ(first: tuple[Num, Num], second: tuple[Num, Num]) -> bool:
         )
     # Numbers of one kind take the same steps. Those of two may round differently.
     slack = 0 if isinstance(first[0], Perturbed) and type(first[0]) is type(second[0]) else 1e-7
+    y, other_y = np.asarray(y, np.clongdouble), np.asarray(other_y, np.clongdouble)
     return not np.allclose(y, other_y, slack, slack * 1e-3, equal_nan=True)
 
 
 def _in_range(job: Callable[[Num], Num], x: Num) -> Num:
+    """`job(x)`; if need be in `longdouble`, which has room for what float64 rounds to 0 or ∞."""
     try:
-        return job(x)
+        result = job(x)
     except OutOfRange:
-        # In `longdouble`, whose exponents have room for what float64 rounded to 0 or ∞.
-        result = job(np.asarray(x, np.result_type(x, np.longdouble))[()])
-    if not isinstance(result, np.ndarray | np.generic) or result.dtype.kind not in "fc":
+        return _in_wide_floats(job, x)
+    if type(result) is float and math.isfinite(result) or not _may_have_overflowed(result, x):
         return result
-    with np.errstate(all="ignore"):
-        return plain(result.astype(complex if result.dtype.kind == "c" else float))
+    with contextlib.suppress(TypeError, ValueError), warnings.catch_warnings(action="ignore"):
+        wide = _in_wide_floats(job, x)
+        return plain(np.where(np.isfinite(result) | np.isnan(wide), result, wide))
+    return result
+
+
+def _may_have_overflowed(result: Num, x: Num) -> bool:
+    both = all(
+        isinstance(a, float | complex) or type(a) is np.ndarray and a.dtype.char in "dD"
+        for a in (result, x)
+    )
+    # The sum of the squares is the quickest way to look at every entry.
+    return both and HAS_WIDE_FLOATS and not np.isfinite(np.vdot(result, result))
+
+
+def _in_wide_floats(job: Callable[[Num], Num], x: Num) -> Num:
+    return narrowed(job(np.asarray(x, np.result_type(x, np.longdouble))[()]))

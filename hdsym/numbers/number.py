@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any, ClassVar, NoReturn, Protocol
 
@@ -20,7 +21,7 @@ from hdsym.fields import (
     shape_of,
     value_of,
 )
-from hdsym.numbers.scope import CLOSE_CALLS, has_real_inputs, note_comparison
+from hdsym.numbers.scope import CLOSE_CALLS, has_real_inputs, is_running, note_comparison
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import add, divide, hypot, multiply, negative, power, subtract
 from hdsym.rules.linear import RealPart
@@ -55,11 +56,19 @@ def _reflected(rule: Rule) -> Callable[[Number, Num], Num]:
     return lambda self, other: routes[type(other), type(self)](other, self)
 
 
+NUMPY_TRUTHS = ContextVar("numpy_truths", default=False)
+"""Whether a comparison of scalars gives NumPy's bool. Python's has no `~`, and NumPy's no `-`."""
+
+
+def _truth(x: Any) -> Any:
+    return np.bool_(x) if type(x) is bool and NUMPY_TRUTHS.get() else x
+
+
 def ordered(relation: str, a: Num, b: Num) -> Any:
     """`a < b` for "lt" and so on, where the user's code asks."""
     truth = compare(relation, a, b)
     note_comparison(a, b)
-    return truth
+    return _truth(truth)
 
 
 def _comparison(relation: str) -> Callable[[Number, Num], Any]:
@@ -139,7 +148,7 @@ class Number(Box):
             return NotImplemented
         if other is not self:
             self._note_tie(equal)
-        return equal
+        return _truth(equal)
 
     def __ne__(self, other: object) -> Any:
         equal = self.__eq__(other)
@@ -207,6 +216,14 @@ class Number(Box):
             CLOSE_CALLS.ties += 1
             warn(EQUAL)
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if is_running(self):
+            raise UnsupportedError(
+                "a number that is pickled, as for another process, would lose its derivative. "
+                "Use a loop or threads inside the function, or call the driver in each process"
+            )
+        return super().__reduce_ex__(protocol)
+
     def __copy__(self) -> Num:
         return self
 
@@ -215,6 +232,8 @@ class Number(Box):
 
     def _meets_an_array(self, args: tuple[Num, ...]) -> bool:
         """Whether this is a scalar that has to be broadcast first."""
+        if any(isinstance(value_of(a), complex) for a in args):
+            CLOSE_CALLS.oddities += 1
         return not shape_of(self) and any(
             not isinstance(a, Box | np.generic)
             and hasattr(a, "__array__")

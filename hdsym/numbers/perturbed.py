@@ -28,7 +28,7 @@ from hdsym.fields import (
 )
 from hdsym.numbers.kernels import kernel
 from hdsym.numbers.number import Number
-from hdsym.numbers.scope import domain_fault, report_caveat, scope_of, tag_by_hand
+from hdsym.numbers.scope import domain_fault, is_drivers, report_caveat, scope_of, tag_by_hand
 from hdsym.rules import Rule
 from hdsym.rules.branches import UNDERFLOW, is_huge
 from hdsym.rules.linear import Linear, select
@@ -129,7 +129,7 @@ class Perturbed(Number, Generic[T]):
 
     def __eq__(self, other: object) -> Any:
         """Numbers made by hand are equal if all their parts are."""
-        if scope_of(self.tag) or isinstance(other, Box) and scope_of(other.tag):
+        if any(isinstance(x, Box) and is_drivers(x.tag) for x in (self, other)):
             return super().__eq__(other)
         if isinstance(other, Box) and other.tag > self.tag:
             return other == self

@@ -72,6 +72,15 @@ def has_outlived_its_call(x: Num) -> bool:
     return False
 
 
+def is_drivers(tag: float) -> bool:
+    """Whether a tag is that of a driver that is at work, in any thread."""
+    return tag in _RUNNING
+
+
+def is_running(x: Num) -> bool:
+    return isinstance(x, Box) and (is_drivers(x.tag) or is_running(x._value))
+
+
 def has_real_inputs(x: Num) -> bool:
     """Whether all the derivatives that a number carries are known to be by real variables."""
     while isinstance(x, Box):
@@ -85,12 +94,13 @@ def has_real_inputs(x: Num) -> bool:
 
 
 class _CloseCalls(threading.local):
-    count = ties = 0
+    count = ties = oddities = 0
 
 
 CLOSE_CALLS = _CloseCalls()
 """How often `<` or the like has met a number with derivatives that is near the other side;
-and how often `==` has been true of one."""
+how often `==` has been true of one; and how often one has met what it may treat otherwise than a
+float does: a column of pandas, or a complex scalar, which may be from an array of objects."""
 
 
 def note_comparison(a: Num, b: Num) -> None:

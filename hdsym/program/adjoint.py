@@ -33,12 +33,11 @@ from hdsym.fields import (
     value_of,
 )
 from hdsym.numbers import Dual
-from hdsym.numbers.scope import Scope, settle_range
-from hdsym.program.limits import has_overflowed, without_removable_poles
+from hdsym.numbers.scope import Scope
+from hdsym.program.limits import without_removable_poles
 from hdsym.program.tape import Tape, is_same
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import subtract
-from hdsym.rules.branches import UNDERFLOW
 from hdsym.rules.linear import Bundle, Linear, RealPart
 
 # Directions go through in bundles: small enough for the cache, and for memory on a long tape.
@@ -163,10 +162,7 @@ class Adjoint:
                 if not holds_anywhere(is_undefined(result)):
                     return nan_where_undefined(self.y, result)
                 self._use(without_removable_poles(self.tape))
-            result = nan_where_undefined(self.y, unwrap(dense(on_scalars())))
-        if self._floats and holds_anywhere(is_undefined(result)) and has_overflowed(self.tape):
-            settle_range({UNDERFLOW}, self.x)
-        return result
+            return nan_where_undefined(self.y, unwrap(dense(on_scalars())))
 
     def _dual(self, x: Num, dx: Num) -> Num:
         return Dual._make((x, dx), self._scope.tag)

@@ -63,18 +63,6 @@ def without_removable_poles(tape: Tape) -> Tape:
     return Tape(replay, tape.inputs[0]._value) if is_plain else tape
 
 
-def has_overflowed(tape: Tape) -> bool:
-    """Whether a step made ∞ from finite numbers, none of which is 0 as at a pole."""
-    for node in tape.live():
-        if isinstance(node._op, Rule) and field_of(node) is FLOATS:
-            over = np.isinf(value_of(node))
-            for a in map(value_of, tape.arguments(node)) if over.any() else ():
-                over = over & np.isfinite(a) & (a != 0)
-            if over.any():
-                return True
-    return False
-
-
 class _TapeWithLines(Tape):
     def __init__(self, f: Callable[..., Num], x: Num) -> None:
         self.lines: list[str] = []

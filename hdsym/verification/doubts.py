@@ -48,6 +48,11 @@ def counts(found: Refuted, floats: Floats) -> bool:
     return _is_beyond_margins(found, floats) and _is_attained(found)
 
 
+def is_plain_to_see(found: Refuted, floats: Floats) -> bool:
+    """Whether the error is large enough for finite differences to show it."""
+    return bool(_stands(found, floats, (), 1e-4))
+
+
 def _is_attained(found: Refuted) -> bool:
     """Whether the value and its derivative are continuous where the kernel takes them to be.
 

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from hdsym.kernel.sizes.checker import ProvedInGeneral
 from hdsym.kernel.table import Unknown
 from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.decide import decide
-from hdsym.proof.points import Values, in_balls, ordered_symbols, simple_points
+from hdsym.proof.points import Values, in_balls, ordered_symbols, simple_points, tidied
 from hdsym.proof.search import Limits, Search
 from hdsym.reading import Unreadable
 from hdsym.verification import doubts
@@ -189,10 +190,28 @@ class Decider:
         raise Unknown("a result has the wrong shape, but no point of the domain was found")
 
     def _refute(self, trial: Trial, found: list[Refuted]) -> None:
+        found = found and self._plainer(trial, found)
         if found and self._holds_on_floats(trial, [dict(found[0].point.values)]):
             point = dict(found[0].point.values)
             self.outcome.refuted = trial, [r for r in found if r.point.values == point], point
             raise _Settled
+
+    def _plainer(self, trial: Trial, found: list[Refuted]) -> list[Refuted]:
+        """A faint error, such as a misplaced ε, is often a large one for small or large input."""
+        floats, point = trial.read.problem.expressions.floats, dict(found[0].point.values)
+        if doubts.is_plain_to_see(found[0], floats):
+            return found
+        variables, clock = set(trial.read.claim.variables), self.clock.share(0.3, 1)
+        with contextlib.suppress(OutOfTime), clock.enforced():
+            for scale in (Fraction(10) ** k for k in (-1, -2, -3, 1, -4, 2, -6, 4)):
+                search = Search(trial.read.claim, clock, trial.limits(0))
+                search.try_point(
+                    {s: tidied(t * scale) if s in variables else t for s, t in point.items()}
+                )
+                others = [r for r in search.refuted.values() if doubts.is_plain_to_see(r, floats)]
+                if others:
+                    return others
+        return found
 
     # Proofs
 

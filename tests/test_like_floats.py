@@ -1,0 +1,178 @@
+"""A program means the same on our numbers as on floats, or a driver says that it does not."""
+
+import functools
+import math
+import pickle
+from fractions import Fraction
+
+import mpmath as mp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg, special, stats
+
+import hdsym as hd
+
+each_method = pytest.mark.parametrize("method", ["paper", "adjoint"])
+TURN = np.array([[0, -1.0], [1, 0.2]])
+NARROW = np.array([300, 200], np.int16)
+FACTOR = np.linalg.cholesky([[2, 1j], [-1j, 3]])
+
+
+def huber(x):
+    near = np.abs(x[1]) < 1
+    return near * x[1] ** 2 + ~near * (2 * np.abs(x[1]) - 1)
+
+
+def through_a_view(x):
+    y = x * 1
+    y.conj()[0] = 5 * x[1]
+    np.broadcast_arrays(y, x)[0][1] = x[0] ** 2
+    return y @ y
+
+
+@each_method
+@pytest.mark.parametrize(
+    "f",
+    [
+        huber,
+        through_a_view,
+        lambda x: np.where(~(x.sum() < 0), 0, x.sum() ** 2),
+        lambda x: 2 * x[0] if ~np.isfinite(x[0]) else x[0],
+        lambda x: int(x[0] > 0) * x[1] - int(x[0] < 0),
+        lambda x: np.sum(np.exp(np.array([x[0], x[1]]) * np.linalg.eigvals(TURN)).imag ** 2),
+        lambda x: np.linalg.norm([x[0] * 1j, x[1]]) * np.sum(np.imag([x[0] * 1j, x[1]])),
+        lambda x: np.sort(np.array([x[0], np.nan, x[1]]))[0],
+        lambda x: np.einsum("i,i,i", NARROW, NARROW, x),
+        lambda x: np.sum(x * np.interp(x, [0, 0, 0.5, 0.5], [0, 1, 2, 3])),
+        lambda x: np.sum(abs(linalg.cho_solve((FACTOR, True), x)) ** 2),
+        lambda x: math.fsum([x[0], 1e17, -1e17]),
+        lambda x: special.rgamma(x[0] - 2.7) + special.rgamma(x[1]),
+        lambda x: stats.norm(x[0]).pdf(x=x[1]),
+    ],
+)
+def test_value_and_slopes_are_those_on_floats(f, method):
+    x = np.array([0.7, -1.3])
+    value, slopes = hd.value_and_gradient(f, x, method=method)
+    assert value == pytest.approx(f(x), 1e-12)
+    assert slopes == pytest.approx([(f(x + h) - f(x - h)) / 2e-6 for h in np.eye(2) / 1e6], 1e-6)
+
+
+def test_a_sign_made_of_comparisons():
+    assert hd.derivative(lambda t: ((t > 0) - (t < 0)) * t**2, -3.0) == 6
+
+
+@functools.singledispatch
+def doubled_if_a_float(t):
+    return t
+
+
+doubled_if_a_float.register(float, lambda t: 2 * t)
+
+
+def by_match(x):
+    match x[0]:
+        case float():
+            return 2 * x[0]
+    return x[0]
+
+
+T, Y = pd.Series([1.0, 2, 3]), pd.Series([2.0, 3, 7])
+
+
+@pytest.mark.parametrize("x", [[1.0], [0.0], [Fraction(1)]])
+@pytest.mark.parametrize(
+    "f",
+    [
+        by_match,
+        lambda x: doubled_if_a_float(x[0]),
+        lambda x: x[0] * (2 if np.issubdtype(x.dtype, np.floating) else 1),
+        lambda x: x[0] * (2 if isinstance(x, np.ndarray) else 1),
+        lambda x: (Y - x[0] * T).var(),
+        lambda x: ((x[0] * Y)[1:] - T[:-1]).sum(),
+    ],
+)
+def test_another_meaning_on_floats_is_loud(f, x):
+    with pytest.warns(hd.DerivativeWarning, match="different values on plain floats"):
+        hd.gradient(f, x)
+    with pytest.warns(hd.DerivativeWarning, match="different values on plain floats"):
+        hd.compile(f, 1)
+
+
+def test_a_tiny_value_on_the_way_leaves_the_curvature_finite():
+    def f(x):
+        return np.log(np.sum(np.exp(x)))
+
+    x, p = [-400.0, -401.0], special.expit(1) * special.expit(-1)
+    for found in (
+        hd.hessian(f, x, method="paper"),
+        hd.hessian(f, x, method="adjoint"),
+        hd.compile(f, 2).hessian(x),
+    ):
+        assert found == pytest.approx(np.array([[p, -p], [-p, p]]))
+    assert hd.derivative(lambda t: np.log(np.exp(t)), -400.0, 2) == pytest.approx(0, abs=1e-15)
+
+
+def test_wide_floats_stay_inside():
+    def f(x):
+        return np.linalg.norm(x[:1]) ** 2 + np.log(1 + np.exp(x[1]))
+
+    assert hd.jvp(f, [0.0, 200], [1, 1])[1] == 1
+    assert hd.vjp(f, [1.0, 200])[1](1.0)[0].dtype == float
+
+
+@each_method
+def test_a_pickled_number_is_refused(method):
+    with pytest.raises(hd.UnsupportedError, match="another process"):
+        hd.gradient(lambda x: pickle.loads(pickle.dumps(x[0])), [1.0], method=method)
+
+
+def test_a_tie_in_a_list_or_a_converted_array_warns():
+    for f in (lambda x: np.max([x[0], x[1]]), lambda x: np.asarray(x).max()):
+        with pytest.warns(hd.DerivativeWarning, match="tie"):
+            assert hd.gradient(f, [1.0, 1.0]).tolist() == [0.5, 0.5]
+
+
+def test_compiled_code_notices_that_its_function_has_changed():
+    weights = [1]
+    code = hd.compile(lambda x: weights[0] * (np.linalg.norm(x) ** 2 + x[0]), 2)
+    assert code.gradient([0.0, 0.0]).tolist() == [1, 0]
+    weights[0] = 3
+    with pytest.warns(hd.DerivativeWarning, match="changed since it was compiled"):
+        code.gradient([0.0, 0.0])
+
+
+def test_a_cache_with_a_tolerance_warns():
+    last = np.array([1.0, 2.0])
+    with pytest.warns(hd.DerivativeWarning, match="== is true"):
+        hd.gradient(lambda x: (5.0 if np.allclose(x, last) else x @ x) + x.sum(), last)
+
+
+def test_a_second_run_leaves_the_program_as_it_was():
+    class Model:
+        stiffness = None
+
+        def energy(self, x, pairs=()):
+            y, scale = np.zeros(2), 1 + sum(pairs)
+            y[:] = x
+            if self.stiffness is None:
+                self.stiffness = 2 * np.eye(2)
+            return scale * y @ self.stiffness @ y
+
+    with pytest.warns(hd.DerivativeWarning, match="iterator"):
+        hd.gradient((model := Model()).energy, [1.0, 2.0], args=(iter([1, 2]),))
+    assert type(model.stiffness) is np.ndarray
+
+
+def test_exact_inputs_stay_exact():
+    x = [Fraction(0), Fraction(9)]
+    assert hd.value_and_gradient(lambda x: np.percentile(x, 10), x)[0] == Fraction(9, 10)
+    solved = hd.jacobian(lambda x: np.linalg.solve(np.array([[3, 1], [1, 7]]), x), x)
+    assert solved[0, 0] == Fraction(7, 20)
+    with mp.workdps(50):
+        assert abs(hd.derivative(lambda t: math.log(t, 2), mp.mpf(1)) - 1 / mp.log(2)) < 1e-48
+
+
+def test_labels_that_are_not_positions_are_refused():
+    with pytest.raises(ValueError, match="labels"):
+        hd.gradient(lambda x: x[0], pd.Series([1.0, 2.0], index=[1, 0]))
