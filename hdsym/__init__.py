@@ -19,6 +19,7 @@ from hdsym.derivatives import (
     jacobian,
     jvp,
     sensitivities,
+    taylor,
     value_and_gradient,
     vjp,
 )
@@ -125,7 +126,7 @@ __all__ = [
     "sec", "sech", "sensitivities", "sign", "sin", "sinc", "sinh", "sqrt", "tan", "tanh",
     "trace", "verify", "verify_jax", "verify_jvp", "verify_overload", "verify_theorem",
     "verify_torch", "verify_vjp",
-    "jvp", "value_and_gradient", "vjp", "where", "xlogy",
+    "jvp", "taylor", "value_and_gradient", "vjp", "where", "xlogy",
 ]  # fmt: skip
 
 # These need SymPy, FLINT or Matplotlib, which take far longer to import than NumPy does.

@@ -8,13 +8,14 @@ from typing import Any, NoReturn, cast
 import numpy as np
 
 from hdsym.arrays.dispatch import implements, lift
+from hdsym.arrays.elimination import per_matrix, per_rectangle, symmetric
 from hdsym.arrays.handle import array, unwrap
-from hdsym.arrays.linalg import per_matrix, per_rectangle, solve, symmetric
+from hdsym.arrays.linalg import solve
 from hdsym.arrays.moving import stack
 from hdsym.arrays.reductions import total
 from hdsym.arrays.ufuncs import concrete, where
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, Box, Num, compare, field_of, value_of
+from hdsym.fields import FLOATS, Box, Num, compare, field_of, order_of, value_of
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import hypot, sqrt
 from hdsym.rules.core import Caveat
@@ -44,11 +45,6 @@ def _floats(a: Num, name: str) -> Any:
     return np.asarray(value_of(a), float)
 
 
-def _order_of(x: Num) -> int:
-    """How many times `x` may yet be differentiated. A recorded number is replayed on duals."""
-    return 2 + _order_of(x._value) if isinstance(x, Box) else 0
-
-
 def _refined(a: Num, values: Any, vectors: Any, wanted: int) -> tuple[Num, Num]:
     """NumPy's first eigenvalues and vectors, refined by T. Ogita and K. Aishima's iteration (2018).
 
@@ -57,7 +53,7 @@ def _refined(a: Num, values: Any, vectors: Any, wanted: int) -> tuple[Num, Num]:
     distances = abs(values - values[:, None]) / (np.max(abs(values)) or 1)
     apart, close = distances > 1e-14, int(np.sum(distances[:wanted] <= 1e-7) > wanted)
     vectors, identity = array(vectors), np.eye(len(a))
-    for _ in range(_order_of(unwrap(a)).bit_length()):
+    for _ in range(order_of(unwrap(a)).bit_length()):
         slack, rotated = identity - vectors.T @ vectors, vectors.T @ a @ vectors
         values = np.diagonal(rotated) / (1 - np.diagonal(slack))
         gaps = where(apart, values - values[:, None], 1)

@@ -1,15 +1,45 @@
-"""The few operations that every array function is written on: six linear maps and one product."""
+"""The few operations that every array function is written on: linear maps, and one product."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from hdsym.fields import ZERO, Num, shape_of, together, top_box
 from hdsym.rules.linear import Bundle, Linear, Shape
+
+_LEAST_FOR_A_WINDOW = 1000
+_RANGES: WeakValueDictionary[int, Any] = WeakValueDictionary()
+"""The large arrays 0, 1, 2, … that `positions_of` has made."""
+
+
+class _Window(NamedTuple):
+    """Positions that are a view of a range, as for a slice or a transpose, need not be read."""
+
+    start: int
+    shape: Shape
+    steps: Shape
+
+    @staticmethod
+    def of(positions: Any) -> _Window | None:
+        if positions.size < _LEAST_FOR_A_WINDOW or id(positions.base) not in _RANGES:
+            return None
+        steps, span = tuple(s // positions.itemsize for s in positions.strides), 0
+        for step, count in sorted(zip(map(abs, steps), positions.shape, strict=True)):
+            if count > 1 and step <= span:  # a position may come twice
+                return None
+            span += step * (count - 1)
+        return _Window(int(positions.flat[0]), positions.shape, steps)
+
+    def onto(self, flat: Any) -> Any:
+        """The same view of another array, whose further axes ride along."""
+        strides = *(step * flat.strides[0] for step in self.steps), *flat.strides[1:]
+        return as_strided(flat[self.start :], self.shape + flat.shape[1:], strides)
 
 
 class Take(Linear):
@@ -20,7 +50,13 @@ class Take(Linear):
     def __init__(self, shape: Shape, positions: Any) -> None:
         self.shapes, self.positions = [shape], positions
         self.result: Shape = () if isinstance(positions, int) else positions.shape
-        self.key = positions if isinstance(positions, int) else _as_slice(positions.ravel())
+        self.window = None if isinstance(positions, int) else _Window.of(positions)
+        self.key = positions if isinstance(positions, int) or self.window else _as_slice(positions)
+
+    @property
+    def is_reshape(self) -> bool:
+        whole = self.window and self.positions.size == math.prod(self.shapes[0])
+        return bool(whole and self.positions.flags.c_contiguous)
 
     def __call__(self, *args: Num) -> Num:
         if type(args[0]) is np.ndarray and type(self.key) is int:  # x[i], which loops do often
@@ -30,6 +66,10 @@ class Take(Linear):
     def forward(self, *arrays: Any) -> Any:
         (a,), (shape,) = arrays, self.shapes
         extra = a.shape[len(shape) :]
+        if self.is_reshape:
+            return a.reshape(self.result + extra)
+        if self.window and 4 * self.positions.size > math.prod(shape):
+            return self.window.onto(np.ascontiguousarray(a).reshape(-1, *extra))
         if len(shape) > 1 and not a.flags.c_contiguous:  # flattening would copy all of it
             return a[np.unravel_index(self.positions, shape)]
         taken = a.reshape(math.prod(shape), *extra)[self.key]
@@ -41,7 +81,7 @@ class Take(Linear):
 
 def _as_slice(positions: Any) -> Any:
     """A slice if the positions rise in equal steps, since a slice needs no copy."""
-    steps = np.diff(positions)
+    steps = np.diff(positions := positions.ravel())
     if len(positions) == 0 or len(steps) and (steps[0] <= 0 or (steps != steps[0]).any()):
         return positions
     return slice(positions[0], positions[-1] + 1, steps[0] if len(steps) else 1)
@@ -59,10 +99,14 @@ class Scatter(Linear):
         (shape,), extra = self.takes[0].shapes, arrays[0].shape[len(self.shapes[0]) :]
         kind = np.result_type(float, *{a.dtype for a in arrays})
         size = (math.prod(shape), *extra)
+        if self.takes[0].is_reshape and len(arrays) == 1 and arrays[0].dtype == kind:
+            return arrays[0].reshape(shape + extra)
         total = np.full(size, ZERO) if kind.hasobject else np.zeros(size, kind)
         for take, a in zip(self.takes, arrays, strict=True):
             if isinstance(take.key, int):
                 total[take.key] += a[()]
+            elif take.window:
+                take.window.onto(total)[...] += a
             elif isinstance(take.key, slice) or np.unique(take.key).size == take.key.size:
                 total[take.key] += a.reshape(math.prod(take.result), *extra)
             else:
@@ -181,7 +225,10 @@ def matmul(a: Num, b: Num) -> Num:
 
 def positions_of(shape: Shape) -> Any:
     """An array of this shape that holds each element's flat position."""
-    return np.arange(math.prod(shape)).reshape(shape)
+    flat = np.arange(math.prod(shape))
+    if len(flat) >= _LEAST_FOR_A_WINDOW:
+        _RANGES[id(flat)] = flat
+    return flat.reshape(shape)
 
 
 def take(data: Num, positions: Any) -> Num:

@@ -12,12 +12,13 @@ import numpy as np
 
 from hdsym.arrays import linalg
 from hdsym.arrays.dispatch import call_checked, lift
-from hdsym.arrays.handle import array
+from hdsym.arrays.elimination import per_matrix, symmetric
+from hdsym.arrays.handle import array, unwrap
 from hdsym.arrays.reductions import logsumexp
 from hdsym.arrays.standing_in import switch
 from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
-from hdsym.fields import Num
+from hdsym.fields import Num, order_of
 from hdsym.rules.arithmetic import exp, log, sqrt
 from hdsym.rules.branches import pi
 from hdsym.rules.special import log_ndtr, ndtr, ndtri, polygamma
@@ -38,7 +39,7 @@ def _solve(
     a: Num, b: Num, lower: bool = False, *, assume_a: Any = None, transposed: bool = False
 ) -> Num:
     if assume_a in ("sym", "symmetric", "her", "hermitian", "pos", "positive definite"):
-        a = linalg.symmetric(lift(a), "L" if lower else "U")
+        a = symmetric(lift(a), "L" if lower else "U")
     elif assume_a not in (None, "gen", "general"):
         raise UnsupportedError(f"hdsym cannot differentiate solve with assume_a={assume_a!r}")
     return linalg.solve(lift(a).mT if transposed else a, b)
@@ -62,7 +63,7 @@ def _cho_solve(c_and_lower: tuple[Num, bool], b: Num) -> Num:
     return linalg.solve(conjugate(factor.mT), linalg.solve(factor, b))
 
 
-@linalg.per_matrix
+@per_matrix
 def _expm(a: Num) -> Num:
     """Taylor's series of a matrix that has been halved until it is small, and then squared."""
     size = float(np.abs(np.asarray(concrete(a), complex)).sum(0).max())
@@ -70,7 +71,7 @@ def _expm(a: Num) -> Num:
     if not isinstance(concrete(a).flat[0], np.inexact):
         raise UnsupportedError("scipy.linalg.expm needs floats")
     result, small = array(np.eye(len(a))), a / 2.0**halvings
-    for k in range(24, 0, -1):
+    for k in range(22 + order_of(unwrap(a)), 0, -1):
         result = np.eye(len(a)) + small @ result / k
     return functools.reduce(lambda m, _: m @ m, range(halvings), result)
 

@@ -20,7 +20,9 @@ from hdsym import __version__
 from hdsym.cli.terminal import STYLES, show
 from hdsym.display import printable
 from hdsym.rules import SHIPPED
+from hdsym.rules.matrices import MATRIX_RULES
 from hdsym.verification.files import Item, Outcome, check, load
+from hdsym.verification.shipped import as_array_rule
 
 REPORT_VERSION = 1
 EXIT = {"error": 2, "refuted": 1, "undecided": 3, "proved": 0}
@@ -48,6 +50,7 @@ def _items(options: argparse.Namespace) -> list[Item]:
         items += [
             Item(name, rule=rule, domain=domain) for domain in dict.fromkeys(["real", rule.domain])
         ]
+    items += [Item(r.name, rule=as_array_rule(r)) for r in MATRIX_RULES if options.builtin]
     fields = {
         key: getattr(options, key)
         for key in ("value", "gradient", "hessian", "variables", "domain", "where")

@@ -14,6 +14,7 @@ from hdsym.derivatives import forward
 from hdsym.derivatives.calls import Call, Results, computed
 from hdsym.derivatives.inputs import Function, delivered, delta_symbols, numbers, scalar_result
 from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
+from hdsym.derivatives.sparsity import Sparsity
 from hdsym.fields import STEPS, Box, Num, field_of, shape_of
 from hdsym.numbers import HyperDual
 from hdsym.program.adjoint import Adjoint
@@ -31,13 +32,30 @@ def derivative(f: Function, x: Num, order: int = 1, *, args: Any = ()) -> Num:
     >>> hd.derivative(hd.sin, sympy.Symbol("x"))
     cos(x)
     """
-    whole = type(order) is int or isinstance(order, np.integer)
-    if not whole or order < 0:
-        raise ValueError(f"order must be a whole number, 0 or more, but is {order!r}")
+    _check_order(order)
     point = x if type(x) is float else numbers(x)
     runs = Runs(f, args)
-    y = computed(runs, lambda t: forward.derivative(runs, t, order), point, lambda: x, order, True)
+    y = computed(runs, lambda t: forward.derivative(runs, t, int(order)), point, lambda: x, order)
     return y if type(y) is type(point) is float else delivered(y, point, as_matrix=False)
+
+
+def taylor(f: Function, x: Num, order: int, *, args: Any = ()) -> Num:
+    """The Taylor coefficients f⁽ᵏ⁾(x)/k! for k = 0 … order, along a new first axis.
+
+    >>> hd.taylor(lambda x: 1 / (1 - x - x**2), 0.0, 7)
+    array([ 1.,  1.,  2.,  3.,  5.,  8., 13., 21.])
+    >>> list(hd.taylor(hd.tan, sympy.Integer(0), 5))
+    [0, 1, 0, 1/3, 0, 2/15]
+    """
+    _check_order(order)
+    point, runs = numbers(x), Runs(f, args)
+    found = computed(runs, lambda t: forward.series(runs, t, int(order)), point, lambda: x, 0)
+    return delivered(found, point)
+
+
+def _check_order(order: Any) -> None:
+    if not (type(order) is int or isinstance(order, np.integer)) or order < 0:
+        raise ValueError(f"order must be a whole number, 0 or more, but is {order!r}")
 
 
 def gradient(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num:
@@ -67,30 +85,41 @@ def value_and_gradient(
     return call.finished(call.runs.value), slopes
 
 
-def jacobian(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num:
+def jacobian(
+    f: Function, x: Num, *, args: Any = (), method: str = "auto", sparse: bool = False
+) -> Num:
     """The derivatives of every output of `f`, with the input's axes last.
+
+    `sparse=True` gives one of SciPy's CSR arrays, with the outputs and the inputs flattened.
 
     >>> hd.jacobian(lambda x: [x[0] * x[1], x[0] + x[1]], [3.0, 4.0])
     array([[4., 3.],
            [1., 1.]])
     """
     call = Call(f, x, args, method)
-    result = call.by_input(call.run(_first, 1))
+    result = _matrix(call, _first, Sparsity(second=False, wanted=sparse))
+    if sparse:
+        return result
+    result = call.by_input(result)
     is_column = hasattr(result, "is_Matrix") and result.is_Matrix and not shape_of(call.runs.value)
     return result.T if is_column and call.layout.is_vector else result
 
 
-def hessian(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num:
+def hessian(
+    f: Function, x: Num, *, args: Any = (), method: str = "auto", sparse: bool = False
+) -> Num:
     """∇²f, with the input's axes twice, after those of the result.
 
-    `method` is "paper" (n(n+1)/2 calls), "adjoint" or "auto".
+    `method` is "paper" (n(n+1)/2 calls), "adjoint" or "auto". `sparse` is as for `jacobian`.
 
     >>> x, y = sympy.symbols("x y")
     >>> hd.hessian(lambda v: v[0] ** 2 * v[1], [x, y]).tolist()
     [[2*y, 2*x], [2*x, 0]]
     """
     call = Call(f, x, args, method)
-    result = call.run(_second, 2)
+    result = _matrix(call, _second, Sparsity(second=True, wanted=sparse))
+    if sparse:
+        return result
     return (
         call.finished(result)
         if call.layout.is_vector
@@ -152,18 +181,31 @@ def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tupl
     return results.spread(call.runs.value, call.finished), backward
 
 
-def _first(f: Function, x: Num, method: str) -> Num:
-    if _by_paper(method, x):
+def _matrix(call: Call, compute: Function, sparsity: Sparsity) -> Num:
+    if sparsity.wanted and call.method == "paper":
+        raise ValueError('sparse=True needs a recording, which method="paper" does not make')
+    job = functools.partial(compute, sparsity=sparsity)
+    result = call.run(job, 1 + sparsity.second, sparsity.by_columns)
+    return (
+        sparsity.as_sparse(call.finished(result)) if sparsity.wanted else sparsity.as_dense(result)
+    )
+
+
+def _first(f: Function, x: Num, method: str, sparsity: Sparsity | None = None) -> Num:
+    if _by_paper(method, x) and not (sparsity and sparsity.wanted):
         return forward.paper_calls(f, x, method, second=False)
     adjoint = Adjoint(f, x)
+    if sparsity and (entries := sparsity.entries(adjoint)) is not None:
+        return entries
     few_rows = 16 * math.prod(adjoint.shape) < adjoint.n  # directions go in bundles; rows do not
     return adjoint.jacobian(by_rows=method == "adjoint" or few_rows)
 
 
-def _second(f: Function, x: Num, method: str) -> Num:
-    if _by_paper(method, x):
+def _second(f: Function, x: Num, method: str, sparsity: Sparsity) -> Num:
+    if _by_paper(method, x) and not sparsity.wanted:
         return forward.paper_calls(f, x, method, second=True)
-    return Adjoint(f, x).hessian()
+    entries = sparsity.entries(adjoint := Adjoint(f, x))
+    return adjoint.hessian() if entries is None else entries
 
 
 def _by_paper(method: str, x: Num) -> bool:

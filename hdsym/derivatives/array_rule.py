@@ -22,13 +22,16 @@ from hdsym.arrays.primitives import broadcast
 from hdsym.derivatives import gradient
 from hdsym.derivatives.inputs import one_like
 from hdsym.errors import warn
-from hdsym.fields import FLOATS, Box, Num, field_of, shape_of, top_box, value_of
+from hdsym.fields import FLOATS, Box, Num, dense, field_of, shape_of, top_box, value_of
 from hdsym.numbers import Dual
 from hdsym.numbers.scope import CLOSE_CALLS
+from hdsym.numbers.taylor import Taylor
 from hdsym.rules import Rule
 
 _RUNNING: ContextVar[tuple[tuple[ArrayRule, float, list[Num]], ...]] = ContextVar("", default=())
 """The rules whose derivative is being computed, each with the tag and the point that it is for."""
+_SERIES: ContextVar[tuple[tuple[ArrayRule, list[Num], Num], ...]] = ContextVar("", default=())
+"""The same for series, each with its result as far as that is known."""
 
 
 def _handed(data: Num) -> Num:
@@ -76,6 +79,10 @@ class ArrayRule:
         if (top := top_box(data)) is None:
             return self.value(*map(_handed, data))
         on_border = self._check(data)
+        if isinstance(top, Taylor):
+            if on_border:
+                self._warn_of_border(top)
+            return self._on_series(top, args)
         points = [xs for rule, tag, xs in _RUNNING.get() if rule is self and tag <= top.tag]
         if points and not all(map(operator.is_, points[-1], args)):
             # The derivative applies this very function to its tangent, which would never end.
@@ -96,6 +103,30 @@ class ArrayRule:
             _RUNNING.reset(token)
         results = [y + change for y, change in zip(_as_list(ys), changes, strict=True)]
         return tuple(results) if isinstance(ys, tuple) else results[0]
+
+    def _on_series(self, top: Taylor, args: Sequence[Num]) -> Num:
+        """y′ = J(x)·x′, where J may use y itself. So each round gets one more coefficient right."""
+        for rule, xs, known in _SERIES.get():
+            if rule is self and all(map(operator.is_, xs, args)):
+                return known
+            if rule is self:  # the derivative applies this very function to its tangent
+                return self.value(*args)
+        data = list(map(unwrap, args))
+        xs, first = list(map(_handed, data)), self(*(_handed(top._parts_of(a)[0]) for a in data))
+        rates = [_handed(broadcast(dense(top._rate(a)), shape_of(a))) for a in data]
+        result = first
+        for _ in range(top._degree):
+            token = _SERIES.set((*_SERIES.get(), (self, xs, result)))
+            try:
+                changes = self._changes(xs, rates, _as_list(first))
+            finally:
+                _SERIES.reset(token)
+            ys = [
+                wrap(top._integrated(unwrap(y), broadcast(unwrap(rate), shape_of(unwrap(y)))))
+                for y, rate in zip(_as_list(first), changes, strict=True)
+            ]
+            result = tuple(ys) if isinstance(first, tuple) else ys[0]
+        return result
 
     def _check(self, data: Sequence[Num]) -> bool:
         """Be loud outside the rule's shapes and its `where`. Tells if this is on the border."""

@@ -40,7 +40,11 @@ class Call:
         self.layout, self.method = Layout(x), method
         if not self.layout.ends[-1]:
             raise ValueError("x must have at least one entry")
-        self.point = self.layout.vector if self.layout.is_vector else numbers(self.layout.vector)
+        self.point = (
+            self.layout.vector
+            if len(self.layout.shapes) == 1 and self.layout.shapes[0]
+            else numbers(self.layout.vector)
+        )
         self.runs = Runs(f, args, None if self.layout.is_vector else self.layout.spread, result)
 
     def along(self, v: Num) -> Num:
@@ -51,11 +55,11 @@ class Call:
         self.point = numbers(self.point, [direction])
         return self.layout.flattened(v, "v", lambda leaf: numbers(leaf, [self.point]))
 
-    def run(self, compute: Function, order: int) -> Num:
+    def run(self, compute: Function, order: int, by_columns: Function = lambda y: y) -> Num:
         def job(x: Num) -> Num:
             return compute(self.runs, x, self.method)
 
-        return computed(self.runs, job, self.point, self.layout.given, order, False)
+        return computed(self.runs, job, self.point, self.layout.given, order, by_columns)
 
     def finished(self, result: Num) -> Num:
         return delivered(unwrap(result), self.point)
@@ -76,9 +80,17 @@ def _exactly(given: Callable[[], Any], other: Num) -> Num:
 
 
 def computed(
-    runs: Runs, job: Function, x: Num, given: Callable[[], Any], order: int, by_entry: bool
+    runs: Runs,
+    job: Function,
+    x: Num,
+    given: Callable[[], Any],
+    order: int,
+    by_columns: Function | None = None,
 ) -> Num:
-    """`job(x)`, and the checks. `order` is that of the derivative, or 0 for a product with one."""
+    """`job(x)`, and the checks. `order` is that of the derivative, or 0 for a product with one.
+
+    `by_columns` gives a result's last axis to the inputs. Without it, each entry is its own point.
+    """
     close_calls = CLOSE_CALLS.count
     result = runs.compute(job, x)
     if type(result) is not float or result != result:
@@ -87,5 +99,6 @@ def computed(
                 return job(exact)
         checks.report_nan(runs, x, result)
     if CLOSE_CALLS.count != close_calls and order:
-        checks.report_hidden_slope(runs, x, result, order, by_entry=by_entry)
+        shown = by_columns(result) if by_columns else result
+        checks.report_hidden_slope(runs, x, shown, order, by_entry=not by_columns)
     return result

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from hdsym.arrays import unwrap, wrap
-from hdsym.arrays.primitives import broadcast, take
+from hdsym.arrays.primitives import broadcast, join, positions_of, take
 from hdsym.arrays.storage import unpack
 from hdsym.derivatives.inputs import Function, one_like
 from hdsym.errors import DomainError, UnsupportedError, warn
@@ -16,31 +18,85 @@ from hdsym.fields import (
     Box,
     Num,
     dense,
-    elementwise,
+    field_of,
     holds_anywhere,
     is_objects,
     is_undefined,
+    plain,
     shape_of,
 )
 from hdsym.numbers import Dual, HyperDual
+from hdsym.numbers.jets import jet_class
 from hdsym.numbers.scope import Scope, settle_range
+from hdsym.numbers.taylor import Taylor
 from hdsym.program.adjoint import Adjoint, exact_zeros, nan_where_undefined
 from hdsym.program.tape import Tape, result_of
+
+_FLOAT = np.dtype(float)
+_MOST_NESTED = 4
+"""Above this order, a series costs less than hyper-dual numbers inside each other."""
 
 
 class _NotPointwise(ValueError):
     """The function mixes the points of an array."""
 
 
-def derivative(f: Function, x: Num, order: int) -> Num:
-    """The derivative at a point, or at each point of an array."""
+def _pointwise(compute: Callable[[Num], Num], again: Callable[[Num], Num], x: Num) -> Num:
+    """`compute(x)`. If `f` takes no array, as when it branches, the points go one by one."""
     try:
-        y = _derivative(f, x, order)
+        return compute(x)
     except (TypeError, ValueError) as error:
         if not shape_of(x) or isinstance(error, UnsupportedError | DomainError | _NotPointwise):
             raise
-        # `f` takes no array, as when it branches, so the points must go through one by one.
-        return unwrap(elementwise(lambda t: derivative(f, t, order), [unpack(x)]))
+    each = [wrap(again(t)) for t in unpack(x).flat]
+    return unwrap(np.reshape(np.stack(each, -1), shape_of(each[0]) + shape_of(x)))
+
+
+def _check_pointwise(x: Num, y: Num) -> None:
+    if shape_of(x) and shape_of(y)[-len(shape_of(x)) :] != shape_of(x):
+        raise _NotPointwise(
+            f"f turned {shape_of(x)} points into shape {shape_of(y)}, but derivative needs one "
+            "result for each point. For a function of a vector, use hd.gradient or hd.jacobian"
+        )
+
+
+def series(f: Function, x: Num, order: int, step: Num = 1) -> Num:
+    """The Taylor coefficients of t ↦ f(x + step·t), along a new first axis."""
+
+    def at_once(x: Num) -> Num:
+        rate = broadcast(one_like(x) * step, shape_of(x))
+        with Scope(x) as scope:
+            seed = Taylor([x, rate][: order + 1], order, scope.tag)
+            y = result_of(f(wrap(seed)), scope)
+        if scope.faults or scope.caveats:
+            _report(scope, x, y, lambda: Tape(f, x))
+        if seed._owns(y):
+            _check_pointwise(x, y)
+        parts, shape = seed._parts_of(y), np.broadcast_shapes(shape_of(y), shape_of(x))
+        parts = [*map(dense, parts), *[0] * (order + 1 - len(parts))]
+        if type(x) is float and set(map(type, parts)) <= {float, int} and parts[0] == parts[0]:
+            return np.array(parts, float)
+        parts = [broadcast(nan_where_undefined(y, broadcast(c, shape_of(y))), shape) for c in parts]
+        return take(join(parts), positions_of((order + 1, *shape)))
+
+    return _pointwise(at_once, lambda t: series(f, t, order, step), x)
+
+
+def _from_series(f: Function, x: Num, order: int) -> Num:
+    # With stepᵏ near k!, the last coefficient stays in range wherever the derivative does.
+    step = 2 ** round(math.log2(order / math.e)) if field_of(x).rounds else 1
+    last = unwrap(wrap(series(f, x, order, step))[-1])
+    return plain(
+        last * (math.factorial(order) / step**order if step > 1 else math.factorial(order))
+    )
+
+
+def derivative(f: Function, x: Num, order: int) -> Num:
+    """The derivative at a point, or at each point of an array."""
+    if not shape_of(x):
+        y = _derivative(f, x, order)
+    else:
+        y = _pointwise(lambda t: _derivative(f, t, order), lambda t: derivative(f, t, order), x)
     if type(y) is type(x) is float and y == y:
         return y
     y = broadcast(y, np.broadcast_shapes(shape_of(y), shape_of(x)))
@@ -49,6 +105,8 @@ def derivative(f: Function, x: Num, order: int) -> Num:
 
 def _derivative(f: Function, x: Num, order: int) -> Num:
     """Two orders at a time: a higher derivative is the second derivative of a lower one."""
+    if order > _MOST_NESTED:
+        return _from_series(f, x, order)
     if order == 0:
         return unwrap(f(wrap(x) if isinstance(x, Box) else x))
     inner: Function = f if order <= 2 else lambda t: _derivative(f, unwrap(t), order - 2)
@@ -63,11 +121,8 @@ def _derivative(f: Function, x: Num, order: int) -> Num:
         _report(scope, x, y, lambda: Tape(inner, x))
     if type(y) is not type(seed) or y.tag != scope.tag:
         return nan_where_undefined(y, broadcast(0 * one_like(x), shape_of(y)))
-    if type(x) is not float and shape_of(x) and shape_of(y)[-len(shape_of(x)) :] != shape_of(x):
-        raise _NotPointwise(
-            f"f turned {shape_of(x)} points into shape {shape_of(y)}, but derivative needs one "
-            "result for each point. For a function of a vector, use hd.gradient or hd.jacobian"
-        )
+    if type(x) is not float:
+        _check_pointwise(x, y)
     value, result = y._parts[0], y._parts[-1]
     if type(result) is type(value) is float and value == value:
         return result
@@ -118,8 +173,27 @@ def directional(f: Function, x: Num, direction: Num) -> Num:
     return _mend(result, lambda k: take(exact, k))
 
 
+def in_one_call(f: Function, x: Any, *, second: bool) -> Num:
+    """The gradient or the Hessian on jets; None if that takes more than their kernels."""
+    kind, scope = jet_class(len(x)), Scope(x)
+    scalars = {i: kind((v, *kind.units[i]), scope.tag) for i, v in enumerate(x.tolist())}
+    try:
+        with scope:
+            y = f(wrap(kind((x,), scope.tag), scalars))
+    except AttributeError:  # it may ask for a hyper-dual number's parts
+        return None
+    if type(y) is not kind or y.tag != scope.tag or type(y._parts[0]) is not float:
+        return None
+    if not math.isfinite(sum(y._parts)):
+        return None
+    return np.array(y._parts).take(kind.places) if second else np.array(y._parts[1 : 1 + kind.n])
+
+
 def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Num = None) -> Num:
     """Call `f` with ⟨x, eⱼ, eₖ, 0⟩ and read δy₁ or δδy; a `direction` takes the place of eₖ."""
+    is_few = method == "auto" and type(x) is np.ndarray and x.dtype is _FLOAT and len(x) > 1
+    if is_few and (result := in_one_call(f, x, second=second)) is not None:
+        return result
     values = unpack(x).tolist() if isinstance(x, Box) else x.tolist()
     n, one, square = len(values), one_like(x), second and direction is None
     # Each seed comes as an array, and as scalars that know their exact zeros.

@@ -54,7 +54,15 @@ def _leaves(x: Any, like: Any, name: str) -> Iterator[Any]:
 
 
 class Layout:
+    form: Any
+    shapes: list[tuple[int, ...]]
+    vector: Num
+
     def __init__(self, x: Any, read: Callable[[Any], Num] = numbers) -> None:
+        if type(x) is np.ndarray and x.ndim == 1:  # the usual case, quickly
+            self.form, self.shapes, self.ends = x, [x.shape], [0, len(x)]
+            self.is_vector, self.vector = True, read(x)
+            return
         self.form, given = x, list(_leaves(x, x, ""))
         leaves = list(map(read, given))
         if read is numbers and len(leaves) > 1:  # whole numbers stay exact beside exact ones
@@ -63,7 +71,14 @@ class Layout:
         self.shapes = [shape_of(leaf) for leaf in leaves]
         self.ends = list(itertools.accumulate(map(math.prod, self.shapes), initial=0))
         self.is_vector = not is_tree(x) and len(self.shapes[0]) == 1
-        self.vector: Num = leaves[0] if self.is_vector else join(leaves or [np.zeros(0)])
+        is_plain = len(leaves) == 1 and type(leaves[0]) is np.ndarray
+        self.vector = (
+            leaves[0].ravel()
+            if is_plain
+            else leaves[0]
+            if self.is_vector
+            else join(leaves or [np.zeros(0)])
+        )
 
     def flattened(self, x: Any, name: str, read: Callable[[Any], Num] = numbers) -> Num:
         """Something of the same form, as a vector."""

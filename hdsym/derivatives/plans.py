@@ -68,7 +68,7 @@ def plan_for(f: Function, args: tuple[Any, ...] = ()) -> Plan:
         or any(hasattr(x, "dispatch") for x in everyones)  # from functools.singledispatch
     )
     plan = Plan(tables, bool(compares), "UNARY_INVERT" in names)
-    if functions == [f] and not args:
+    if type(f) is FunctionType and functions in ([], [f]) and not args:
         if not any(isinstance(x, type | dict | MethodType) for x in objects):
             _PLANS[f] = plan
     return plan

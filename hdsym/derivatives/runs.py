@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import contextlib
 import math
 import traceback
@@ -232,12 +233,13 @@ def _in_range(job: Callable[[Num], Num], x: Num) -> Num:
 
 
 def _may_have_overflowed(result: Num, x: Num) -> bool:
-    both = all(
-        isinstance(a, float | complex) or type(a) is np.ndarray and a.dtype.char in "dD"
-        for a in (result, x)
-    )
-    # The sum of the squares is the quickest way to look at every entry.
-    return both and HAS_WIDE_FLOATS and not np.isfinite(np.vdot(result, result))
+    if not (_is_narrow(result) and _is_narrow(x) and HAS_WIDE_FLOATS):
+        return False
+    return not cmath.isfinite(np.vdot(result, result))  # the quickest look at every entry
+
+
+def _is_narrow(x: Num) -> bool:
+    return x.dtype.char in "dD" if type(x) is np.ndarray else isinstance(x, float | complex)
 
 
 def _in_wide_floats(job: Callable[[Num], Num], x: Num) -> Num:

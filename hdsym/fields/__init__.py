@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.fields.base import Box, Condition, Field, Formula, Num, top_box, value_of
+from hdsym.fields.base import Box, Condition, Field, Formula, Num, order_of, top_box, value_of
 from hdsym.fields.floats import FLOATS, INTEGERS, plain
 from hdsym.fields.steps import STEPS, Step
 from hdsym.fields.zero import ZERO, Perturbation, dense
@@ -16,7 +16,8 @@ from hdsym.fields.zero import ZERO, Perturbation, dense
 __all__ = [
     "Box", "Condition", "FLOATS", "Field", "Formula", "INTEGERS", "Num", "Perturbation",
     "STEPS", "ZERO", "as_condition", "as_objects", "common_field", "compare", "dense",
-    "elementwise", "field_of", "holds_anywhere", "is_objects", "is_undefined", "plain",
+    "elementwise", "field_of", "holds_anywhere", "is_objects", "is_undefined", "order_of",
+    "plain",
     "register_field", "shape_of", "together", "top_box", "value_of",
 ]  # fmt: skip
 

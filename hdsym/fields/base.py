@@ -113,6 +113,11 @@ class Box:
     """How many derivatives of a rule this kind of number consumes."""
 
     @property
+    def _degree(self) -> int:
+        """The highest derivative that it may give. A recorded number is replayed on duals."""
+        return 2
+
+    @property
     def _value(self) -> Num:
         """The number without this box's own perturbation."""
         raise NotImplementedError
@@ -134,6 +139,10 @@ class Box:
         """Apply a product."""
         raise NotImplementedError
 
+    def _apply_matrix(self, rule: Any, args: tuple[Num, ...]) -> Num:
+        """Apply a function of matrices; by default, as the algorithm that serves every field."""
+        return rule.exactly(*args)
+
 
 def top_box(args: Sequence[Num]) -> Box | None:
     """The argument with the highest tag, if any carries derivatives."""
@@ -142,6 +151,11 @@ def top_box(args: Sequence[Num]) -> Box | None:
         if isinstance(a, Box) and (top is None or a.tag > top.tag):
             top = a
     return top
+
+
+def order_of(x: Num) -> int:
+    """How many times `x` may yet be differentiated."""
+    return x._degree + order_of(x._value) if isinstance(x, Box) else 0
 
 
 def value_of(x: Num) -> Num:

@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from hdsym.fields import ZERO, Num
+from hdsym.numbers.matrices import change
 from hdsym.numbers.perturbed import Parts, Perturbed, T
 from hdsym.rules import Rule
+from hdsym.rules.matrices import MatrixRule
 
 
 class Dual(Perturbed[T]):
@@ -39,3 +41,8 @@ class Dual(Perturbed[T]):
     def _product(times: Callable[[Num, Num], Num], a: Parts, b: Parts) -> Parts:
         (u, du), (v, dv) = a, b
         return times(u, v), times(du, v) + times(u, dv)
+
+    @staticmethod
+    def _matrix_chain(rule: MatrixRule, x: Parts, *perturbations: Parts) -> Parts:
+        y = rule(*x)
+        return y, change(rule, perturbations[0], y, x)

@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from hdsym.fields import ZERO, Num
+import numpy as np
+
+from hdsym.fields import ZERO, Num, shape_of
+from hdsym.numbers.dual import Dual
 from hdsym.numbers.perturbed import Parts, Perturbed, T
+from hdsym.numbers.scope import Scope
 from hdsym.rules import Rule
+from hdsym.rules.matrices import MatrixRule
 
 
 class HyperDual(Perturbed[T]):
@@ -56,3 +61,19 @@ class HyperDual(Perturbed[T]):
             times(du2, v) + times(u, dv2),
             times(ddu, v) + times(du1, dv2) + times(du2, dv1) + times(u, ddv),
         )
+
+    @staticmethod
+    def _matrix_chain(rule: MatrixRule, x: Parts, *perturbations: Parts) -> Parts:
+        """A hyper-dual number is a dual number of dual numbers: ⟨⟨x, δx₁⟩, ⟨δx₂, δδx⟩⟩."""
+        dx1, dx2, ddx = perturbations
+        with Scope() as scope:
+
+            def along_first(a: Num, da: Num, like: Num) -> Num:
+                if da is ZERO:
+                    return a
+                return Dual._make((np.zeros(shape_of(like)) if a is ZERO else a, da), scope.tag)
+
+            inner = tuple(map(along_first, x, dx1, x))
+            found = Dual._matrix_chain(rule, inner, tuple(map(along_first, dx2, ddx, x)))
+        (y, dy1), (dy2, ddy) = map(Dual._make((0, 0), scope.tag)._parts_of, found)
+        return y, dy1, dy2, ddy

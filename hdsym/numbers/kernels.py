@@ -21,8 +21,8 @@ from hdsym.rules.arithmetic import power
 CONSTANTS = (float, int, np.float64)
 
 
-def kernel(kind: Any, rule: Rule, types: Sequence[type]) -> Formula | None:
-    """The rule, for numbers of class `kind` and constants, in the order of `types`."""
+def kernel(kind: Any, rule: Rule, types: Sequence[type], width: int) -> Formula | None:
+    """The rule, for constants and numbers of class `kind` with `width` parts, as in `types`."""
     # A kernel cannot make an exact zero by a test, as the loser of `maximum` needs.
     selects = rule.caveat is not None and rule.is_elementary
     if (
@@ -32,19 +32,21 @@ def kernel(kind: Any, rule: Rule, types: Sequence[type]) -> Formula | None:
         or set(types) - {kind, *CONSTANTS}
     ):
         return None
-    general = _build(kind, rule, types)
+    general = _build(kind, rule, types, width)
     if rule is not power or types[1] is kind:
         return general
-    fixed = {n: _build(kind, rule, (kind, float(n))) for n in (2, 3, 4)}  # these are products
+    fixed = {
+        n: _build(kind, rule, (kind, float(n)), width) for n in (2, 3, 4)
+    }  # these are products
     return lambda x, n: fixed.get(n, general)(x, n)
 
 
-def _build(kind: Any, rule: Rule, arguments: Sequence[Any]) -> Formula:
+def _build(kind: Any, rule: Rule, arguments: Sequence[Any], width: int) -> Formula:
     """Each of the `arguments` is a class or, to specialise further, a value."""
     listing, body, x, perturbed = Listing(), [], [], {}
     for i, argument in enumerate(arguments):
         if argument is kind:
-            names = [f"p{i}_{k}" for k in range(2**kind.order)]
+            names = [f"p{i}_{k}" for k in range(width)]
             body += [
                 f"{', '.join(names)} = a{i}._parts",
                 f"if type({names[0]}) is not float: raise Edge",

@@ -21,6 +21,7 @@ from hdsym.fields import (
     dense,
     field_of,
     holds_anywhere,
+    is_objects,
     is_undefined,
     plain,
     together,
@@ -28,10 +29,18 @@ from hdsym.fields import (
 )
 from hdsym.numbers.kernels import kernel
 from hdsym.numbers.number import Number
-from hdsym.numbers.scope import domain_fault, is_drivers, report_caveat, scope_of, tag_by_hand
+from hdsym.numbers.scope import (
+    domain_fault,
+    is_drivers,
+    report_caveat,
+    report_fault,
+    scope_of,
+    tag_by_hand,
+)
 from hdsym.rules import Rule
 from hdsym.rules.branches import UNDERFLOW, is_huge
 from hdsym.rules.linear import Linear, select
+from hdsym.rules.matrices import MatrixRule
 
 T = TypeVar("T")
 Parts = tuple[Num, ...]
@@ -57,9 +66,14 @@ class Perturbed(Number, Generic[T]):
         """The parts of a product that need not commute, such as that of matrices."""
         raise NotImplementedError
 
+    @staticmethod
+    def _matrix_chain(rule: MatrixRule, x: Parts, *perturbations: Parts) -> Parts:
+        """The parts of a function of matrices, given each part of all its arguments."""
+        raise NotImplementedError
+
     @classmethod
     def _shortcut(cls, rule: Rule, types: tuple[type, ...]) -> Formula | None:
-        return kernel(cls, rule, types)
+        return kernel(cls, rule, types, 2**cls.order)
 
     @classmethod
     def _by_hand(cls, *parts: Num) -> Any:
@@ -107,8 +121,7 @@ class Perturbed(Number, Generic[T]):
             if fault:
                 # log(-1.0) is NaN, but 1/x is not: a NaN must not come with a finite slope.
                 rest = [d * select(outside, y, 1) for d in rest]
-                scope = scope_of(self.tag)
-                (scope.faults.append if scope else warn)(fault)
+                report_fault(self.tag, fault)
             elif not scope_of(self.tag) and not holds_anywhere(is_undefined(y)):
                 given = (d for p in perturbed.values() for d in p[1:])
                 if _has_nan(rest) and not _has_nan(given):
@@ -126,6 +139,12 @@ class Perturbed(Number, Generic[T]):
 
     def _apply_bilinear(self, op: Callable[[Num, Num], Num], a: Num, b: Num) -> Num:
         return self._make(self._product(op, self._parts_of(a), self._parts_of(b)), self.tag)
+
+    def _apply_matrix(self, rule: MatrixRule, args: tuple[Num, ...]) -> Num:
+        parts = list(map(self._parts_of, args))
+        if any(is_objects(value_of(d)) for p in parts for d in p):
+            return rule.exactly(*args)
+        return self._make(self._matrix_chain(rule, *zip(*parts, strict=True)), self.tag)
 
     def __eq__(self, other: object) -> Any:
         """Numbers made by hand are equal if all their parts are."""

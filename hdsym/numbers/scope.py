@@ -136,6 +136,14 @@ def report_caveat(tag: float, message: str) -> None:
         warn(message)
 
 
+def report_fault(tag: float, message: str) -> None:
+    """Note that a function was called outside its domain."""
+    if scope := scope_of(tag):
+        scope.faults.append(message)
+    else:
+        warn(message)
+
+
 def settle_range(caveats: set[str], x: Num) -> set[str]:
     """Ask for wider floats if a slope may have underflowed. Returns the caveats left to warn of."""
     if UNDERFLOW not in caveats:

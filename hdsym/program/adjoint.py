@@ -1,16 +1,18 @@
 """The adjoint sweep: a gradient in one pass, and on dual numbers a Hessian.
 
-Each result comes first from whole arrays. There a zero is just a float, and 0·∞ is NaN; so if a
-NaN turns up, the tape is replayed scalar by scalar, where "does not depend on" is an exact zero.
+Each result comes first from whole arrays. There a zero is just a float, and 0·∞ is NaN. So if a NaN
+turns up, the tape is rewritten without the entries that are discarded; and if it stays, the tape is
+replayed scalar by scalar, where "does not depend on" is an exact zero.
 """
 
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,16 +31,21 @@ from hdsym.fields import (
     field_of,
     holds_anywhere,
     is_undefined,
+    plain,
     shape_of,
     value_of,
 )
-from hdsym.numbers import Dual
+from hdsym.numbers import Dual, matrices
 from hdsym.numbers.scope import Scope
-from hdsym.program.limits import without_removable_poles
+from hdsym.program.limits import without_dead_entries, without_matrix_rules, without_removable_poles
 from hdsym.program.tape import Tape, is_same
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import subtract
 from hdsym.rules.linear import Bundle, Linear, RealPart
+from hdsym.rules.matrices import MatrixRule
+
+if TYPE_CHECKING:  # it needs SciPy, which loads on first use
+    from hdsym.program.colouring import Colouring
 
 # Directions go through in bundles: small enough for the cache, and for memory on a long tape.
 _FLOATS_PER_ARRAY, _FLOATS_PER_TAPE = 2**16, 2**23
@@ -138,10 +145,16 @@ class Adjoint:
                 if scalars
                 else tape.arguments(node, values)
             )
+            if isinstance(op, MatrixRule):
+                shares = matrices.adjoints(
+                    op, bar, values[node._index] if values else node._value, x
+                )
             for i, a in enumerate(node._args):
                 if not tape.owns(a):
                     continue
-                if isinstance(op, Rule) and scalars:
+                if isinstance(op, MatrixRule):
+                    share = shares[i]
+                elif isinstance(op, Rule) and scalars:
                     share = elementwise(_pull_back(op, i), [bar, *x])
                 elif isinstance(op, Rule):
                     slope = op.slope(i, x)
@@ -155,14 +168,21 @@ class Adjoint:
         return collect(0)
 
     def _first_of(self, on_arrays: Callable[[], Num] | None, on_scalars: Callable[[], Num]) -> Num:
+        result = self._attempts(on_arrays, on_scalars)
+        with np.errstate(all="ignore"):
+            return nan_where_undefined(self.y, result)
+
+    def _attempts(self, on_arrays: Callable[[], Num] | None, on_scalars: Callable[[], Num]) -> Num:
         # The scope takes the replay's reports, which the recording has made already.
         with np.errstate(all="ignore"), Scope() as self._scope:
             if on_arrays and self._floats:
-                result = on_arrays()
-                if not holds_anywhere(is_undefined(result)):
-                    return nan_where_undefined(self.y, result)
-                self._use(without_removable_poles(self.tape))
-            return nan_where_undefined(self.y, unwrap(dense(on_scalars())))
+                for rewrite in (None, without_removable_poles, without_dead_entries):
+                    if rewrite:
+                        self._use(rewrite(self.tape))
+                    if not holds_anywhere(is_undefined(result := on_arrays())):
+                        return result
+            self._use(without_matrix_rules(self.tape))
+            return unwrap(dense(on_scalars()))
 
     def _dual(self, x: Num, dx: Num) -> Num:
         return Dual._make((x, dx), self._scope.tag)
@@ -205,50 +225,80 @@ class Adjoint:
 
         return self._first_of(on_arrays, on_scalars)
 
-    def _bundles(self) -> Iterator[Any]:
+    def _bundles(self, colours: Any) -> Iterator[Any]:
         sizes = [self.n, *(math.prod(shape_of(node._value)) for node in self.nodes)]
         count = max(
             1, min(max(16, _FLOATS_PER_ARRAY // max(sizes)), _FLOATS_PER_TAPE // sum(sizes))
         )
-        for start in range(0, self.n, count):
-            yield np.eye(self.n, min(count, self.n - start), -start)
+        for start in range(0, end := max(colours.max() + 1, 1), count):
+            yield (colours[:, None] == np.arange(start, min(start + count, end))).astype(float)
 
-    def _in_all_directions(
-        self, shape: tuple[int, ...], read: Callable[[list[Num], bool], Num]
-    ) -> Num:
-        """The perturbations of what `read` takes from a replay, one column per direction."""
+    def _read(self, values: Sequence[Num], second: bool, scalars: bool) -> Num:
+        """What a replay on dual numbers is to perturb: the gradient, or the result."""
+        if second:
+            return self._scalar_sweep(values) if scalars else self.sweep(values, 1.0)
+        return values[self.y._index] if self.tape.owns(self.y) else ZERO
 
-        def on_arrays() -> Num:
-            columns = []
-            for seeds in self._bundles():
-                values = self.tape.replay(self.nodes, self._dual(self.x, Bundle(seeds)))
-                change = self._perturbation(read(values, False))
-                columns.append(
-                    np.zeros((*shape, seeds.shape[1])) if change is ZERO else change.array
-                )
-            return np.concatenate(columns, axis=-1)
+    def _by_colours(self, colours: Any, second: bool) -> Any:
+        """The derivatives with a column for each colour, which moves all inputs that have it."""
+        columns, shape = [], (self.n,) if second else self.shape
+        for seeds in self._bundles(colours):
+            values = self.tape.replay(self.nodes, self._dual(self.x, Bundle(seeds)))
+            change = self._perturbation(self._read(values, second, False))
+            columns.append(np.zeros((*shape, seeds.shape[1])) if change is ZERO else change.array)
+        return np.concatenate(columns, axis=-1)
 
+    def _by_scalars(self, second: bool) -> list[dict[int, Num]]:
+        """For each row, the derivatives that are not exactly zero."""
+        values = self._replayed_on_scalars([Sparse({i: 1}) for i in range(self.n)])
+        rows = np.broadcast_to(
+            as_objects(self._read(values, second, True)), (self.n,) if second else self.shape
+        )
+        return [getattr(self._perturbation(y), "entries", {}) for y in rows.flat]
+
+    def _in_all_directions(self, *, second: bool) -> Num:
         def on_scalars() -> Num:
-            values = self._replayed_on_scalars([Sparse({i: 1}) for i in range(self.n)])
-            result = np.full((*shape, self.n), 0, object)
-            for index, y in np.ndenumerate(as_objects(read(values, True))):
-                for k, entry in getattr(self._perturbation(y), "entries", {}).items():
-                    result[*index, k] = entry
-            return result
+            rows = self._by_scalars(second)
+            result = np.full((len(rows), self.n), 0, object)
+            for row, entries in zip(result, rows, strict=True):
+                for k, entry in entries.items():
+                    row[k] = entry
+            return result.reshape(*((self.n,) if second else self.shape), self.n)
 
+        on_arrays = functools.partial(self._by_colours, np.arange(self.n), second)
         return self._first_of(None if self._nested else on_arrays, on_scalars)
+
+    def compressed(self, colouring: Colouring) -> Any:
+        """The entries of a sparse Jacobian, or of a Hessian if the colouring is symmetric."""
+        second, rows, columns = colouring.symmetric, colouring.rows, colouring.columns
+
+        def on_arrays() -> Any:
+            product = self._by_colours(colouring.colours, second)
+            entries = product.reshape(-1, product.shape[-1])[colouring.places()]
+            for row in () if second else colouring.alone:
+                own = slice(*colouring.pattern.indptr[row : row + 2])
+                seed = plain(1.0 * (positions_of(self.shape) == row))
+                entries[own] = self._vector(self.sweep(None, seed))[columns[own]]
+            return entries
+
+        def on_scalars() -> Any:
+            found = self._by_scalars(second)
+            pairs = (
+                (np.maximum(rows, columns), np.minimum(rows, columns))
+                if second
+                else (rows, columns)
+            )
+            return np.array([found[i].get(j, 0.0) for i, j in zip(*pairs, strict=True)])
+
+        undefined = np.ravel(is_undefined(self.y))[0 if second else rows]
+        return np.where(undefined, np.nan, self._attempts(on_arrays, on_scalars))
 
     def hessian(self) -> Num:
         """∇²f: the sweep, run on dual numbers in n directions, for each output."""
         if self.shape:
             each = [wrap(self.then(lambda y, k=k: y[k]).hessian()) for k in np.ndindex(self.shape)]  # type: ignore[misc]
             return unwrap(np.reshape(np.stack(each), (*self.shape, self.n, self.n)))
-        result = self._in_all_directions(
-            (self.n,),
-            lambda values, scalars: (
-                self._scalar_sweep(values) if scalars else self.sweep(values, 1.0)
-            ),
-        )
+        result = self._in_all_directions(second=True)
         # The two triangles are summed in different orders; one of them serves for both.
         if isinstance(result, Box):
             return result
@@ -273,9 +323,7 @@ class Adjoint:
             return self._first_of(
                 lambda: unwrap(rows(None, False)), lambda: rows(self._replayed_on_scalars(), True)
             )
-        return self._in_all_directions(
-            self.shape, lambda values, _: values[self.y._index] if self.tape.owns(self.y) else ZERO
-        )
+        return self._in_all_directions(second=False)
 
 
 def exact_zeros(direction: Num) -> list[Num]:

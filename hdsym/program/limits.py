@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Callable, Sequence
 from types import FrameType
@@ -10,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from hdsym.arrays import unwrap, where, wrap
-from hdsym.arrays.primitives import Take, broadcast
+from hdsym.arrays.primitives import Take, broadcast, matmul
 from hdsym.errors import is_users
 from hdsym.fields import FLOATS, Num, dense, field_of, shape_of, value_of
+from hdsym.program.reach import needed_of, reaching
 from hdsym.program.tape import Node, Tape
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import add, hypot, multiply, power, sqrt, subtract
+from hdsym.rules.linear import select
+from hdsym.rules.matrices import MatrixRule
 
 
 def _squared(tape: Tape, x: Num, values: Sequence[Num]) -> Num:
@@ -50,17 +54,62 @@ def _rewritten(tape: Tape, node: Node, values: Sequence[Num]) -> Num:
     return y
 
 
-def without_removable_poles(tape: Tape) -> Tape:
-    """A recording of the same function, in steps whose slopes are finite at more points."""
+def _recorded_again(tape: Tape, step: Callable[[Node, Sequence[Num]], Num]) -> Tape:
+    """The same function, with `step(node, values so far)` in place of each operation."""
 
     def replay(x: Num) -> Num:
         values: list[Num] = [unwrap(x), *[None] * (len(tape.nodes) - 1)]
         for node in tape.live():
-            values[node._index] = _rewritten(tape, node, values)
+            values[node._index] = step(node, values)
         return values[tape.output._index]
 
     is_plain = tape.owns(tape.output) and field_of(tape.output) is FLOATS
     return Tape(replay, tape.inputs[0]._value) if is_plain else tape
+
+
+def without_removable_poles(tape: Tape) -> Tape:
+    """In steps whose slopes are finite at more points."""
+    return _recorded_again(tape, functools.partial(_rewritten, tape))
+
+
+def without_matrix_rules(tape: Tape) -> Tape:
+    """With linear algebra spelt out, so that it can be replayed scalar by scalar."""
+
+    def step(node: Node, values: Sequence[Num]) -> Num:
+        return getattr(node._op, "exactly", node._op)(*tape.arguments(node, values))
+
+    has_some = any(isinstance(node._op, MatrixRule) for node in tape.nodes)
+    return _recorded_again(tape, step) if has_some else tape
+
+
+def without_dead_entries(tape: Tape) -> Tape:
+    """With each entry that has no say in the result as a constant, whose slopes are not asked."""
+    live = reaching(tape, tape.live(), here=True)
+
+    def held(x: Num, is_live: Any, rest: Num) -> Num:
+        return x if np.all(is_live) else select(is_live, x, rest)
+
+    def step(node: Node, values: Sequence[Num]) -> Num:
+        op, args, mask = node._op, tape.arguments(node, values), live[node._index]
+        if isinstance(op, Rule | MatrixRule) and not mask.any():
+            return node._value
+        if isinstance(op, Rule):
+            args = [
+                held(x, needed_of(tape, node, i, mask, here=True), value_of(x))
+                if tape.owns(a)
+                else x
+                for i, (a, x) in enumerate(zip(node._args, args, strict=True))
+            ]
+            return held(op(*args), mask, value_of(node))
+        if op is matmul:  # a NaN in a discarded row would get into the other factor's adjoint
+            args = [
+                held(x, needed_of(tape, node, i, mask, here=True) | np.isfinite(value_of(x)), 0.0)
+                for i, x in enumerate(args)
+            ]
+            return held(op(*args), mask, value_of(node))
+        return op(*args)
+
+    return _recorded_again(tape, step)
 
 
 class _TapeWithLines(Tape):

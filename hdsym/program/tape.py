@@ -78,6 +78,9 @@ class Node(Number):
     def _apply_bilinear(self, op: Any, a: Num, b: Num) -> Num:
         return self._apply_linear(op, (a, b))
 
+    def _apply_matrix(self, rule: Any, args: tuple[Num, ...]) -> Num:
+        return self._apply_linear(rule, args)
+
     def _note_tie(self, equal: Any) -> None:
         super()._note_tie(equal)
         if field_of(self).symbolic:

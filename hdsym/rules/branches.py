@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.fields import INTEGERS, Formula, Num, compare, field_of, value_of
+from hdsym.fields import INTEGERS, Formula, Num, compare, field_of, order_of, value_of
 from hdsym.rules.core import SHIPPED, Caveat
 from hdsym.rules.linear import select
 
@@ -100,17 +100,19 @@ def near_zero(closed: Formula, coefficient: Callable[[int], Fraction], radius: f
         if current := _SURVEY.get():
             current.series.append((closed, coefficient, radius))
         own = field_of(t)
-        terms = own.series_terms(t)
+        terms, further = own.series_terms(t), max(order_of(t) - 2, 0)
+        # Each further derivative uses up a term, and makes the closed form cancel further out.
+        reach = max(radius, further / 3.5)
 
         def series() -> Num:
             total: Num = 0
-            for k in reversed(range(terms or 24)):
+            for k in reversed(range((terms or 24) + 2 * further)):
                 c = coefficient(k)
                 total = total * t + like(t, c.numerator, c.denominator)
             return total
 
         if terms or own is INTEGERS:
-            return _lazily(below(t, radius), series, lambda: closed(t))
+            return _lazily(below(t, reach), series, lambda: closed(t))
         return _lazily(compare("eq", t, 0) is True, series, lambda: closed(t))
 
     return formula

@@ -13,10 +13,12 @@ from hdsym.teaching.plots import (
     plot_step_errors,
     plot_taylor,
 )
+from hdsym.teaching.sparsity import plot_sparsity
 from hdsym.teaching.widgets import slider
 
 __all__ = [
     "EXERCISES", "Exercise", "Feedback", "plot_calls", "plot_enclosures",
     "plot_expression_swell", "plot_newton", "plot_rule", "plot_rule_in_plane",
-    "plot_second_derivative_terms", "plot_step_errors", "plot_taylor", "slider",
+    "plot_second_derivative_terms", "plot_sparsity", "plot_step_errors", "plot_taylor",
+    "slider",
 ]  # fmt: skip

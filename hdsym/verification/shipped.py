@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from hdsym.derivatives.array_rule import ArrayRule
 from hdsym.fields import FLOATS, Formula, dense
 from hdsym.kernel.balls import Balls, precision
 from hdsym.kernel.certificate import Goal
@@ -21,6 +22,7 @@ from hdsym.reading.floats import Expr
 from hdsym.rules import Rule
 from hdsym.rules.branches import survey
 from hdsym.rules.core import DEFINITIONS, parameter_names
+from hdsym.rules.matrices import MatrixRule
 from hdsym.verification.judge import judge
 from hdsym.verification.problem import Problem
 from hdsym.verification.verdict import Verdict
@@ -82,6 +84,18 @@ def verify_shipped(rule: Rule, domain: str, where: Any, timeout: float | None) -
             f"is summed, with an error below {bound:.1e}"
         )
     return dataclasses.replace(verdict, steps=steps) if verdict else verdict
+
+
+def as_array_rule(rule: MatrixRule) -> ArrayRule:
+    """A line of the table of linear algebra, in the form that the array verifier takes."""
+
+    def jvp(t: Any, *x: Any) -> Any:
+        return rule.jvp(t if len(x) > 1 else [t], rule.value(*x), *x)
+
+    def vjp(g: Any, *x: Any) -> Any:
+        return rule.vjp(g, rule.value(*x), *x)
+
+    return ArrayRule(rule.name, rule.value, jvp, vjp, rule.shapes, None)
 
 
 def series_error(

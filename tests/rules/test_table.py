@@ -85,12 +85,23 @@ def test_rule_on_every_real_field(name):
         np.testing.assert_allclose([float(g) for g in got], wanted, rtol=1e-10, atol=1e-12)
 
 
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_taylor_series_of_a_rule(name):
+    f, reference = sections(name)
+    x = next(real_points(reference))
+    with mp.workdps(20):
+        wanted = np.array(mp.taylor(reference, mp.mpf(x), 9), float)
+    got = [hd.taylor(f, kind(x), 9) for kind in (float, mp.mpf, arb)]
+    for series in (*got, hd.taylor(f, np.array([x]), 9)[:, 0]):
+        np.testing.assert_allclose([float(c) for c in series], wanted, rtol=1e-9, atol=1e-13)
+
+
 @pytest.mark.parametrize(
     "name", [name for name, rule in SHIPPED.items() if rule.domain == "complex"]
 )
 def test_rule_on_complex_numbers(name):
     f, reference = sections(name)
-    for z, order in itertools.product((0.3 + 0.8j, -1.6 + 0.4j, -0.5 - 2j), (1, 2)):
+    for z, order in itertools.product((0.3 + 0.8j, -1.6 + 0.4j, -0.5 - 2j), (1, 2, 5)):
         with mp.workdps(30):
             wanted = complex(mp.diff(reference, mp.mpc(z), order))
         np.testing.assert_allclose(hd.derivative(f, z, order), wanted, rtol=1e-10, atol=1e-13)
@@ -108,6 +119,7 @@ def test_on_a_cut_the_derivative_goes_with_the_value(name):
 
         slope = (f(on_axis(size + 1e-6)) - f(on_axis(size - 1e-6))) / (2e-6j if turned else 2e-6)
         np.testing.assert_allclose(hd.derivative(f, on_axis(size)), slope, rtol=1e-7)
+        np.testing.assert_allclose(hd.taylor(f, on_axis(size), 3)[1], slope, rtol=1e-7)
 
 
 @pytest.mark.parametrize("name", [name for name, rule in SHIPPED.items() if rule.domain == "real"])
