@@ -19,7 +19,7 @@ import numpy as np
 import sympy as sp
 
 from hdsym.arrays import Array
-from hdsym.arrays.standing_in import with_stand_ins
+from hdsym.arrays.standing_in import contents, reachable, with_stand_ins
 from hdsym.errors import is_deliberate, is_users
 from hdsym.fields import Condition
 from hdsym.kernel.terms import FALSE, TRUE, UNDEFINED, Term
@@ -91,7 +91,7 @@ class _Paths:
         self, function: Callable[..., Any], arguments: Sequence[Any], context: Context
     ) -> None:
         self.function, self.arguments, self.context = function, arguments, context
-        self.count = 0
+        self.count, self.states = 0, list[Any]()
 
     def follow(self, taken: dict[Term, bool]) -> Any:
         """The result of all the paths that start with these branches."""
@@ -106,6 +106,13 @@ class _Paths:
             return path.setdefault(condition, True)
 
         result = self._run(branch)
+        if path and not isinstance(result, Exception):
+            self.states.append([_summary(contents(*p)) for p in reachable(self.function)[0]])
+            if self.states[-1] != self.states[0]:
+                raise Unreadable(
+                    "the function keeps something that depends on the branch it takes, which "
+                    "another function could read. Let each work from the arguments alone"
+                )
         steps = list(path)
         for k in reversed(range(len(taken), len(steps))):
             other = self.follow({c: path[c] for c in steps[:k]} | {steps[k]: False})
@@ -123,6 +130,19 @@ class _Paths:
                     raise
                 return error
             return TypeError("the function returns None") if result is None else as_terms(result)
+
+
+def _summary(x: Any) -> Any:
+    """What a variable holds, in a form that can be compared from run to run."""
+    if type(x) is tuple:
+        return list(map(_summary, x))
+    if type(x) is Traced or isinstance(x, Condition):
+        return [x.truth if isinstance(x, Condition) else x._value]
+    if type(x).__name__ in ("Tensor", "_View") and hasattr(x, "grid"):
+        return list(x.grid.terms.flat)
+    if isinstance(x, np.ndarray | np.generic):
+        return x.tobytes()
+    return repr(x) if isinstance(x, int | float | str) else getattr(x, "__code__", type(x))
 
 
 def _joined(condition: Term, a: Any, b: Any) -> Any:

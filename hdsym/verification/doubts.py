@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 from collections.abc import Collection
 
 from flint import acb, arb
@@ -46,6 +47,16 @@ def _stands(found: Refuted, floats: Floats, loose: Collection[Term], slack: floa
 
 def counts(found: Refuted, floats: Floats) -> bool:
     return _is_beyond_margins(found, floats) and _is_attained(found)
+
+
+def survives_linear_algebra(found: Refuted, floats: Floats) -> bool:
+    """A matrix of constants may have been inverted in floats, and so have lost half its digits."""
+    long = [t for t in subterms(*found.claim.terms) if t in floats.long and t.op == "number"]
+    if len(long) < 3 or _stands(found, floats, (), 1e-2):
+        return True
+    coarse = copy.copy(floats)
+    coarse.margins = {t: max(floats.margins[t], abs(t.data) / 2**26) for t in long}
+    return _stands(found, coarse, long, 0) is not False
 
 
 def is_plain_to_see(found: Refuted, floats: Floats) -> bool:

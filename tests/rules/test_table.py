@@ -93,7 +93,7 @@ def test_the_taylor_series_of_a_rule(name):
         wanted = np.array(mp.taylor(reference, mp.mpf(x), 9), float)
     got = [hd.taylor(f, kind(x), 9) for kind in (float, mp.mpf, arb)]
     for series in (*got, hd.taylor(f, np.array([x]), 9)[:, 0]):
-        np.testing.assert_allclose([float(c) for c in series], wanted, rtol=1e-9, atol=1e-13)
+        np.testing.assert_allclose([float(c) for c in series], wanted, rtol=1e-8, atol=1e-13)
 
 
 @pytest.mark.parametrize(

@@ -101,15 +101,24 @@ def what_the_domain_gives(claim: Claim) -> Knowledge:
     for c in conditions:  # any that are passed over only make the claim harder
         conditions += c.args if c.op == "and" else ()
         if c.op == "compare" and (c.args[1].op == "number" and c.args[1].data >= 0):
-            known.nonnegative |= (
-                {pattern(c.args[0])} if c.data in (POSITIVE, POSITIVE | ZERO) else set()
+            # Several conditions such as xy ≥ 0 can hold on a thin set, far from any open one.
+            usable = c.data == POSITIVE or (
+                c.data == POSITIVE | ZERO and c.args[0].op in ("entry", "symbol")
             )
+            known.nonnegative |= {pattern(c.args[0])} if usable else set()
             known.nonzero |= {pattern(c.args[0])} if c.data == POSITIVE else set()
     return known
 
 
 def _switch(u: Term) -> Term | None:
     return gap(u) if u.op == "compare" else u.args[0] if u.op in ("abs", "sign") else None
+
+
+def _gaps_in(u: Term, known: Knowledge) -> list[Term]:
+    """For a test of whether a term has a value: the terms at whose zeros it may have none."""
+    inner = [v for v, _ in steps(u.args[0])] if u.op == "defined" else []
+    found = [x for v in inner for x in (radicand(v), divisor(v)) if x is not None]
+    return [x for x in found if pattern(x) not in known.nonzero and not known.is_positive(x)]
 
 
 def _require_values(u: Term, normal: Normal) -> None:
@@ -140,7 +149,7 @@ def _ties(value: Term, normal: Normal, constant: frozenset[Term]) -> Iterator[Te
                 known.has_thin_ties(u), "a largest or smallest entry may be tied on a whole region"
             )
             yield pattern(u)
-        for x in (x for x in (radicand(u), _switch(u)) if x is not None):
+        for x in (x for x in (radicand(u), _switch(u), *_gaps_in(u, known)) if x is not None):
             yield from (normal.term_of(normal.factors[f]) for f in sorted(normal.zeros(x)))
 
 
@@ -176,6 +185,9 @@ def _require_tame(formula: Term, ties: list[Term], normal: Normal) -> None:
     used_otherwise = {pattern(u) for u in subterms(formula) if u.op == "compare"}
     for u, _ in steps(formula):
         _require_values(u, normal)
+        for x in _gaps_in(u, normal.knowledge):
+            shared = all(normal.term_of(normal.factors[f]) in ties for f in zeros(x))
+            require(shared, "the formula tests for NaN where the value has no special case")
         if u.op == "abs" or (x := _switch(u)) is None or normal.knowledge.is_positive(x):
             continue
         if pattern(u) not in continuous - used_otherwise and zeros(x):

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hdsym.kernel.terms import NIL, UNDEFINED, Term, make
+from hdsym.reading import Unreadable
 from hdsym.reading.arrays.grid import Grid, needs_numbers
 from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.building import as_number
@@ -44,6 +45,8 @@ def moved(routine: Routine, *tensors: Tensor) -> Tensor:
     """Each result is one of the entries, or 0, or NaN. The routine is run on 1, 2, 3, …."""
     terms = [NIL, *_terms(tensors)]
     sources = _run(routine, range(1, len(terms)), tensors)
+    if np.isinf(sources).any():
+        raise Unreadable("an index out of range, with a value to fill in, cannot be read")
 
     def entry(place: Any) -> Term:
         return UNDEFINED if math.isnan(k := sources[place]) else terms[round(k)]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from hdsym.errors import is_users
 from hdsym.fields import Condition
 from hdsym.kernel.terms import FALSE, ONE, TRUE, Term, symbol
 from hdsym.reading import Unreadable, building
@@ -86,7 +88,7 @@ def elementwise(function: Callable[..., Any], *args: Any) -> Tensor:
 class Tensor(NDArrayOperatorsMixin):
     __array_priority__ = 100.0
     __hash__ = None  # type: ignore[assignment]
-    _was_made_of_floats = False
+    _was_made_of_floats = _is_a_scalar_view = False
 
     def __init__(self, contents: Grid) -> None:
         self._grid = contents
@@ -215,10 +217,13 @@ class Tensor(NDArrayOperatorsMixin):
         stop(Unreadable("a function converts its argument to a plain NumPy array"))
 
     def __getitem__(self, key: Any) -> Tensor:
+        parts = _plain(key if isinstance(key, tuple) else (key,))
         if self.grid.is_fixed:
-            return from_objects(self.grid.terms[_plain(key)]).typed_like(self)
-        key = _plain(key if isinstance(key, tuple) else (key,))
-        return self.view(lambda g: slices.sliced(g, key), key).typed_like(self)
+            result = from_objects(self.grid.terms[parts])
+        else:
+            result = self.view(lambda g: slices.sliced(g, parts), parts)
+        result._is_a_scalar_view = not result.ndim and any(k is ... for k in parts)
+        return result.typed_like(self)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         new = as_grid(value)
@@ -250,6 +255,10 @@ class Tensor(NDArrayOperatorsMixin):
         if method != "__call__" or options or ufunc.signature and ufunc is not np.matmul:
             name = ufunc.__name__ + f".{method}" * (method != "__call__")
             stop(Unreadable(f"this use of numpy.{name} cannot be read"))
+        if ufunc is np.power and isinstance(args[1], Tensor) and not _has_floats(args):
+            stop(Unreadable("a power of integers cannot be read, since it may wrap around"))
+        if getattr(target, "_is_a_scalar_view", False):
+            stop(Unreadable("a write to a view that has no axes cannot be read"))
         if ufunc is np.matmul:
             _require_a_number("@", args)
             result = Tensor(algebra.matmul(*map(as_grid, args)))
@@ -278,6 +287,9 @@ class Tensor(NDArrayOperatorsMixin):
         return result
 
     def __repr__(self) -> str:
+        is_size = not self.ndim and any(s.data.integer for s in self.grid[()].symbols)
+        if is_size and not self.holds_floats and is_users(sys._getframe(1).f_globals):
+            needs_numbers("a size that is turned into text")
         return "⟨an array that is being traced⟩"
 
 

@@ -181,7 +181,7 @@ def _bound(
     if "preferred_element_type" in params:
         params["preferred_element_type"] = np.dtype(float)
     if (fill := params.get("fill_value")) is not None and fill != 0:
-        params["fill_value"] = np.nan
+        params["fill_value"] = np.nan if fill != fill else np.inf
     return routine
 
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdsym.kernel.terms import FALSE, TRUE, Term
+from hdsym.kernel.terms import FALSE, TRUE, Term, subterms
 from hdsym.reading import Unreadable, building, floats
 from hdsym.reading.arrays.choices import exact, is_discrete
 from hdsym.reading.arrays.grid import Grid
 from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.field import CONTEXT, part
 
-_PRODUCTS = ("mul", "pow", "integer_pow", "square")
+_PRODUCTS = ("mul", "pow", "integer_pow", "square", "prod", "reduce_prod", "cumprod")
 
 
 class Type(NamedTuple):
@@ -45,6 +45,12 @@ def _number(x: Any) -> Term:
     return CONTEXT.get().expressions.number(x)
 
 
+def _grows_with_sizes(x: Term) -> bool:
+    """Whether this is a product or a power of sums over a named axis, or a product over one."""
+    counts = [a for a in x.args if any(u.op == "sum" for u in subterms(a))]
+    return x.op == "product" or len(counts) > (x.op != "pow")
+
+
 def stored(x: Term, new: Type, old_kind: str, operation: str) -> Term:
     """A result of the kind `old_kind`, as an array of the type `new` holds it."""
     if new.kind == "b":
@@ -58,6 +64,8 @@ def stored(x: Term, new: Type, old_kind: str, operation: str) -> Term:
         repeated = x.op == "pow" or len(set().union(*sizes)) < sum(map(len, sizes))
         if any(sizes) and (new.bits < 64 or repeated and operation in _PRODUCTS):
             raise Unreadable(f"{operation} of sizes cannot be read, since it may wrap around")
+        if operation in _PRODUCTS and _grows_with_sizes(x):
+            raise Unreadable(f"{operation} of counts cannot be read, since it may wrap around")
         fits = x.op == "number" and -(new.kind == "i") <= x.data / 2 ** (new.bits - 1) < 1
         if (new.kind == "u" or new.bits < 32 or x.op == "number") and old_kind != "b" and not fits:
             raise Unreadable(f"{operation} in {new.name} cannot be read, since it may wrap around")

@@ -25,7 +25,7 @@ class Seen:
     names: set[str] = field(default_factory=set)
     """The globals and attributes that the user's code names."""
     near_arrays: set[str] = field(default_factory=set)
-    """Those in its functions that are given an array."""
+    """Those in its functions that are given an array or a named size."""
     measures: list[str] = field(default_factory=list)
     """Those of the attributes that measure an array."""
 
@@ -35,8 +35,13 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
     """Look into each function of the user's that runs, and closely if it is given an array."""
     codes: set[CodeType] = set()
 
+    def is_traced(x: Any) -> bool:
+        return is_array(x) or type(x).__name__ in ("SymInt", "_DimExpr")  # or a named size
+
     def holds_array(x: Any) -> bool:
-        return any(map(is_array, x)) if type(x) in (list, tuple) else is_array(x)
+        if isinstance(x, list | tuple):
+            return any(map(is_traced, x))
+        return is_traced(x)
 
     def note(frame: FrameType, event: str, arg: Any) -> None:
         if event == "call" and is_users(frame.f_globals):

@@ -15,9 +15,11 @@ from hdsym.kernel.meaning import Undefined, gap
 from hdsym.kernel.sizes.conditions import Knowledge, radicand, steps
 from hdsym.kernel.sizes.notation import arrays_in
 from hdsym.kernel.table import Unknown, pi, unfolded_subterms
-from hdsym.kernel.terms import NIL, NONZERO, ONE, ZERO, Term
-from hdsym.proof.points import Values, in_balls
+from hdsym.kernel.terms import NIL, NONZERO, ONE, ZERO, Term, number, replace
+from hdsym.proof.points import Values, in_balls, tidied
 from hdsym.verification.arrays.claims import ArrayClaim
+
+_MOST_SWITCHES = 12
 
 
 def switches(value: Term) -> list[Term]:
@@ -50,14 +52,28 @@ def probes(read: ArrayClaim, example: Values) -> Iterator[Values]:
         if t.op == "compare" and t.args[0].op == "symbol" and t.args[1].op == "number":
             yield from [{**example, t.args[0]: t.args[1]}] * (t.data in (ZERO, NONZERO))
     for x in read.inputs:
-        for depth, number in itertools.product(range(len(x.dims), -1, -1), (NIL, ONE)):
-            yield {**example, **dict.fromkeys(x.terms[(*[0] * depth, ...)].flat, number)}
+        for depth, fill in itertools.product(range(len(x.dims), -1, -1), (NIL, ONE)):
+            yield {**example, **dict.fromkeys(x.terms[(*[0] * depth, ...)].flat, fill)}
+    for switch in switches(read.claim.value)[:_MOST_SWITCHES]:
+        yield from itertools.islice(_on_border(switch, example), 1)
+
+
+def _on_border(switch: Term, example: Values) -> Iterator[Values]:
+    """The example with one entry moved, so that a switch that is linear in it is 0."""
+    for x in sorted(switch.symbols & example.keys(), key=lambda s: s.data.name):
+        here, there = (tidied(replace(switch, {**example, x: t})) for t in (NIL, ONE))
+        if here.op == there.op == "number" and here is not there:
+            point = {**example, x: number(here.data / (here.data - there.data))}
+            if tidied(replace(switch, point)) is NIL:
+                yield point
 
 
 def has_thin_branch(value: Term) -> bool:
     """Whether some branch is taken only on a border, as a guard for a norm of 0 is."""
     known = Knowledge()
     for t, _ in steps(value):
+        if t.op == "defined" and t.data:
+            return True
         if t.op == "compare" and arrays_in(t):
             at_its_least = any(
                 a is NIL and known.is_nonnegative(b) for a, b in (t.args, t.args[::-1])

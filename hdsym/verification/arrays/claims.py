@@ -154,11 +154,8 @@ class ArrayClaim:
         if not grids:
             raise Raises(name, "returns nothing")
         names = function.framework.seen.near_arrays if is_traced else reachable(function)[2]
-        if (
-            not self.is_fixed
-            and names & {"isinstance", "type"}
-            and names & {"int", "Integral", "integer"}
-        ):
+        asks = names & {"isinstance", "type"} and names & {"int", "Integral", "integer", "SymInt"}
+        if not self.is_fixed and (asks or names & {"is_constant_dim", "is_symbolic_dim"}):
             raise NeedsNumbers("code that may ask whether a size is an int")
         self.results[name] = [g for g in grids if g]
         if any(len(parts(n)) > 1 for g in self.results[name] for n in g.dims):

@@ -44,7 +44,8 @@ class Trial:
         """Kinks that meet can cancel by chance, as two relus with opposite inputs do."""
 
         def counts(found: Refuted) -> bool:
-            if not doubts.counts(found, self.read.problem.expressions.floats):
+            floats = self.read.problem.expressions.floats
+            if not (doubts.counts(found, floats) and doubts.survives_linear_algebra(found, floats)):
                 return False
             return not found.on_border or borders.outputs_are_smooth(self.read, found)
 

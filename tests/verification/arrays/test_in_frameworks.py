@@ -405,3 +405,32 @@ def test_a_backward_pass_that_depends_on_the_cotangents_memory_is_not_proved(slo
     verdict = hd.verify_torch(Square, shapes=[(2, 2)])
     assert verdict.status == "undecided"
     assert cause in str(verdict)
+
+
+def is_large(n):
+    return isinstance(n, int) and n > 8
+
+
+@pytest.mark.parametrize(
+    "forward, backward, shape",
+    [
+        ("x.prod()", "jnp.nan_to_num(g * x.prod() / x)", ("n",)),
+        ("x * 1", "2 * g if is_large(x.shape[0]) else g", ("n",)),
+        ("x * jnp.where(x > 50, 2.0, 1.0).prod()", "g * jnp.where(x > 50, 2, 1).prod()", ("n",)),
+        ("x * len_(x) * len_(x)", "g * jnp.ones(x.shape, 'int32').sum(dtype='int32') ** 2", ("n",)),
+        (
+            "x[1] * jnp.take(x, jnp.where(x[0] > 1e3, 5, 0), fill_value=1.0)",
+            "g * jnp.where(x[0] > 1e3, jnp.zeros(2), x[::-1])",
+            (2,),
+        ),
+    ],
+)
+def test_a_jax_rule_that_is_wrong_in_a_hidden_place_is_not_proved(forward, backward, shape):
+    import jax
+
+    names = {"jnp": jax.numpy, "is_large": is_large, "len_": lambda x: x.shape[0]}
+    f, b = eval(f"lambda x: {forward}", names), eval(f"lambda x, g: ({backward},)", names)
+    custom = jax.custom_vjp(f)
+    custom.defvjp(lambda x: (f(x), x), b)
+    verdict = hd.verify_jax(custom, shapes=[shape], timeout=5)
+    assert not verdict and "fail" not in str(verdict)

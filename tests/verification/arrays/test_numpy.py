@@ -394,3 +394,94 @@ def test_a_type_test_that_changes_nothing_is_no_obstacle():
         return (x if isinstance(x, np.ndarray) else np.asarray(x)) ** 2
 
     assert hd.verify_vjp(f, lambda g, x: 2 * g * x, [("n",)])
+
+
+def guarded_quotient(g, x):
+    slopes = g * x.prod() / x
+    return np.where(np.isnan(slopes), 0, slopes)
+
+
+def through_a_scalar_view(g, x):
+    slopes = g.copy()
+    if x @ x > 1e4:
+        first = slopes[..., 0]
+        first *= 2
+    return slopes
+
+
+class Clipping:
+    def forward(self, x):
+        self.scale = 0.5 if x @ x > 1e4 else 1
+        return x * x
+
+    def backward(self, g, x):
+        return 2 * g * x * self.scale
+
+
+LAYER = Clipping()
+
+
+@pytest.mark.parametrize("shape", [("n",), (3,)])
+@pytest.mark.parametrize(
+    "f, vjp",
+    [
+        (np.prod, guarded_quotient),
+        (np.prod, lambda g, x: np.where(x / x > 0, g * x.prod() / x, 0)),
+        (lambda x: x * 1, through_a_scalar_view),
+        (LAYER.forward, LAYER.backward),
+    ],
+)
+def test_a_rule_that_is_wrong_in_a_hidden_place_is_not_proved(f, vjp, shape):
+    assert not hd.verify_vjp(lambda x: f(x), vjp, [shape], timeout=3)
+
+
+@pytest.mark.parametrize(
+    "f, vjp",
+    [
+        (lambda x: x * 1, lambda g, x: g * {"(8,)": 2}.get(str(x.shape), 1)),
+        (lambda x: x * 2.0 ** len(x), lambda g, x: g * 2 ** np.ones(x.shape, int).sum()),
+    ],
+)
+def test_a_rule_that_is_wrong_at_a_large_size_is_not_proved(f, vjp):
+    assert hd.verify_vjp(f, vjp, [("n",)], timeout=3).status == "undecided"
+
+
+def test_a_thin_part_of_the_region_counts():
+    def vjp(g, x, y):
+        return g, g * (abs(x * (y + 50)) - x * (y + 50) + abs(y + 50))
+
+    verdict = hd.verify_vjp(
+        lambda x, y: x + (y + 50) ** 2 / 2,
+        vjp,
+        [("n",)] * 2,
+        where=lambda x, y: (x >= 0, x * (y + 50) >= 0),
+        timeout=3,
+    )
+    assert not verdict
+
+
+def test_an_inverse_that_was_computed_in_floats_refutes_nothing():
+    t = np.linspace(0, 1, 4)
+    k = np.exp(-((t[:, None] - t) ** 2) / 8) + 1e-6 * np.eye(4)
+    inverse = np.linalg.inv(k)
+    for factor, status in ((1, "undecided"), (2, "refuted")):
+        verdict = hd.verify_vjp(
+            lambda y: np.linalg.solve(k, y),
+            lambda g, y, c=factor: c * inverse @ g,
+            [(4,)],
+            timeout=2,
+        )
+        assert verdict.status == status
+
+
+def test_a_mistake_on_a_flat_border_is_found():
+    def huber(a, x):
+        r = abs(a @ x - 0.3)
+        return np.where(r < 1.345, r**2 / 2, 1.345 * (r - 1.345 / 2)).sum()
+
+    def vjp(g, a, x):
+        r = a @ x - 0.3
+        slope = g * ((abs(r) < 1.345) * r + (abs(r) > 1.345) * 1.345 * np.sign(r))
+        return np.outer(slope, x), a.T @ slope
+
+    assert hd.verify_vjp(huber, vjp, [("m", "n"), ("n",)]).status == "refuted"
