@@ -1,14 +1,17 @@
-"""hdsym beside num-dual, autograd, JAX and SymPy, in one run, for docs/performance.md.
+"""hdsym beside num-dual, autograd, AlgoPy, JAX and SymPy, in one run, for docs/performance.md.
 
 Contenders take turns, and each time is the best of several rounds. Results must agree.
 """
 
+import functools
+import math
 import subprocess
 import sys
 import time
 import tracemalloc
 from importlib.metadata import version
 
+import algopy
 import autograd
 import autograd.numpy as anp
 import jax
@@ -117,7 +120,7 @@ def small_hessian():
     row(
         "Hessian of the paper's f",
         {"hdsym": lambda: hd.hessian(paper_f, x), "autograd": lambda: theirs(x)} | peers,
-        {"autograd": 10},
+        {"autograd": 10, "num-dual": 0.1},
     )
     peers["jitted JAX"] = jitted(jax.hessian(paper_f), x)
     row("the same, compiled", {"hdsym": lambda: code.hessian(x)} | peers, dict.fromkeys(peers, 1))
@@ -148,6 +151,63 @@ def large_hessian(name, program, n, target):
         "jitted JAX": jitted(jax.hessian(program(jnp)), x),
     }
     row(f"Hessian of {name}, n = {n} (peak {memory:.0f} MB)", contenders, {"autograd": target}, 7)
+
+
+def sparse_hessian_as_dense():
+    x = np.random.default_rng(0).uniform(-1, 1, 4000)
+    contenders = {
+        "hdsym": lambda: hd.hessian(rosenbrock(np), x),
+        "jitted JAX": jitted(jax.hessian(rosenbrock(jnp)), x),
+    }
+    row("Hessian of Rosenbrock, n = 4000", contenders, {"jitted JAX": 1}, 5)
+
+
+def linear_algebra():
+    random, n = np.random.default_rng(0), 300
+    root, b = random.normal(size=(n, n)), random.normal(size=n)
+    a = np.eye(n) + root @ root.T / (4 * n)
+    for name, program in {
+        "solve": lambda m: lambda a: m.sum(m.linalg.solve(a, b) ** 2),
+        "slogdet": lambda m: lambda a: m.linalg.slogdet(a)[1],
+        "det": lambda m: lambda a: m.linalg.det(a),
+        "cholesky": lambda m: lambda a: m.sum(m.linalg.cholesky((a + a.T) / 2) ** 3),
+    }.items():
+        contenders = {
+            "hdsym": functools.partial(hd.gradient, program(np), a),
+            "autograd": functools.partial(autograd.grad(program(anp)), a),
+        }
+        copies = peak_megabytes(contenders["hdsym"]) * 1e6 / a.nbytes
+        work = f"gradient through `{name}`, {n} rows (peak {copies:.0f} matrices)"
+        row(work, contenders, {"autograd": 0.7}, 40)
+
+
+def high_orders():
+    def with_algopy(order):
+        x = algopy.UTPM(np.zeros((order + 1, 1)))
+        x.data[:2, 0] = 0.5, 1
+        return fike(algopy)(x).data[order, 0] * float(math.factorial(order))
+
+    for order in (12, 50):
+        contenders = {
+            "hdsym": functools.partial(hd.derivative, fike(np), 0.5, order),
+            "AlgoPy": functools.partial(with_algopy, order),
+        }
+        row(f"Fike at 0.5, order {order}", contenders, {"AlgoPy": 1})
+
+
+def discarded_nan():
+    a = np.random.default_rng(0).uniform(1, 2, (1000, 200))
+    signs = np.where(np.arange(len(a)) == 7, -1, 1)
+
+    def gradient(shifted):
+        def f(x):
+            z = a @ x * shifted
+            return np.sum(np.where(signs > 0, np.sqrt(z), 0))
+
+        return lambda: hd.gradient(f, np.ones(200))
+
+    contenders = {"hdsym": gradient(signs), "hdsym without the NaN": gradient(abs(signs))}
+    row("gradient with a NaN in a discarded branch, after a 1000×200 product", contenders, {})
 
 
 def many_points():
@@ -223,13 +283,18 @@ def scaling():
         return y @ y
 
     print(
-        "\n| Adjoint gradient | size 10⁴ | size 10⁵ | ratio of "
+        "\n| Work | size 10⁴ | size 10⁵ | ratio of "
         "times | ratio of peak memory |\n|---|---|---|---|---|"
     )
     for name, make in {
-        "Rosenbrock in n variables": lambda n: lambda: hd.gradient(rosenbrock(np), np.full(n, 0.5)),
-        "a loop of n scalar steps": steps,
-        "a loop that fills an array": lambda n: lambda: hd.gradient(filled, np.full(n, 0.5)),
+        "sparse Hessian of Rosenbrock": lambda n: (
+            lambda: hd.hessian(rosenbrock(np), np.full(n, 0.5), sparse=True)
+        ),
+        "gradient of Rosenbrock": lambda n: lambda: hd.gradient(rosenbrock(np), np.full(n, 0.5)),
+        "gradient of a loop of n scalar steps": steps,
+        "gradient of a loop that fills an array": lambda n: (
+            lambda: hd.gradient(filled, np.full(n, 0.5))
+        ),
     }.items():
         small, large = best_times({n: make(n) for n in (10**4, 10**5)}, 2)[0].values()
         less, more = (peak_megabytes(make(n)) for n in (10**4, 10**5))
@@ -242,7 +307,8 @@ def scaling():
 if __name__ == "__main__":
     print(
         ", ".join(
-            f"{name} {version(name)}" for name in ("numpy", "sympy", "num-dual", "autograd", "jax")
+            f"{name} {version(name)}"
+            for name in ("numpy", "sympy", "num-dual", "autograd", "algopy", "jax")
         )
     )
     print("\n| Work | hdsym | Peers (their time ÷ hdsym's) |\n|---|---|---|")
@@ -251,6 +317,10 @@ if __name__ == "__main__":
     for size, goal in ((100, 3), (1000, 2)):
         large_hessian("Rosenbrock", rosenbrock, size, goal)
         large_hessian("Ackley", ackley, size, goal)
+    sparse_hessian_as_dense()
+    linear_algebra()
+    high_orders()
+    discarded_nan()
     many_points()
     symbolic()
     imports()

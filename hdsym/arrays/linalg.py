@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import operator
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +17,7 @@ from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.primitives import broadcast
 from hdsym.arrays.reductions import largest, smallest, squared_size, total
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, Num, field_of, lapack, together, value_of
+from hdsym.fields import FLOATS, Num, field_of, together, value_of
 from hdsym.rules import matrices
 from hdsym.rules.arithmetic import sqrt
 from hdsym.rules.branches import like
@@ -51,8 +52,10 @@ def solve(a: Num, b: Num) -> Num:
         and shape(b)[-min(2, ndim(b)) :][:1] != a.shape[-1:]
     ):
         raise ValueError(f"solve: the shapes {a.shape} and {shape(b)} do not fit")
-    if b.ndim == 1:
-        return solve(a, b[:, None])[..., 0]
+    return _solve(a, b[:, None])[..., 0] if b.ndim == 1 else _solve(a, b)
+
+
+def _solve(a: Num, b: Num) -> Num:
     outer = np.broadcast_shapes(checked(a).shape[:-2], b.shape[:-2])
     data = [broadcast(unwrap(m), outer + m.shape[-2:]) for m in (a, b)]
     return wrap((matrices.solve if _for_lapack(*data) else matrices.solve.exactly)(*data))
@@ -63,14 +66,18 @@ def _inv(a: Num) -> Num:
     return solve(a, np.eye(checked(a).shape[-1], dtype=int))
 
 
+def _is_far_from_singular(a: Any) -> bool:
+    try:
+        sizes = [np.linalg.matrix_norm(m, ord=1) for m in (a, matrices.inverse(a))]
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.all(sizes[0] * sizes[1] < _WORST_CONDITION))
+
+
 @implements("linalg.det")
 def _det(a: Num) -> Num:
     data = unwrap(a := checked(a))
-    if (
-        a.shape[-1] > 2
-        and _for_lapack(data)
-        and lapack.condition(value_of(data)) < _WORST_CONDITION
-    ):
+    if a.shape[-1] > 2 and _for_lapack(data) and _is_far_from_singular(value_of(data)):
         return wrap(matrices.det(data))[..., 0, 0]
     return elimination.det(a)
 
@@ -79,8 +86,8 @@ def _det(a: Num) -> Num:
 def _slogdet(a: Num) -> Num:
     data = unwrap(a := checked(a))
     if _for_lapack(data) and np.isrealobj(value_of(data)):
-        if np.all(signs := lapack.slogdet(value_of(data))[0]):
-            return SlogdetResult(signs, wrap(matrices.logabsdet(data))[..., 0, 0])
+        if np.all(signs := matrices.slogdet(value_of(data))[0]):
+            return SlogdetResult(copy.copy(signs), wrap(matrices.logabsdet(data))[..., 0, 0])
     return elimination.slogdet(a)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -225,10 +226,19 @@ def matmul(a: Num, b: Num) -> Num:
 
 def positions_of(shape: Shape) -> Any:
     """An array of this shape that holds each element's flat position."""
-    flat = np.arange(math.prod(shape))
-    if len(flat) >= _LEAST_FOR_A_WINDOW:
-        _RANGES[id(flat)] = flat
-    return flat.reshape(shape)
+    size = math.prod(shape)
+    if size < _LEAST_FOR_A_WINDOW:
+        return np.arange(size).reshape(shape)
+    return (_recent_range if size < 2**20 else _range)(size).reshape(shape)
+
+
+def _range(size: int) -> Any:
+    flat = np.arange(size)
+    _RANGES[id(flat)] = flat
+    return flat
+
+
+_recent_range = functools.lru_cache(4)(_range)
 
 
 def take(data: Num, positions: Any) -> Num:

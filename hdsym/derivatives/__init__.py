@@ -121,7 +121,7 @@ def hessian(
     if sparse:
         return result
     return (
-        call.finished(result)
+        call.derivatives(result)
         if call.layout.is_vector
         else call.layout.spread(result, -2, call.by_input)
     )

@@ -64,11 +64,23 @@ class Call:
     def finished(self, result: Num) -> Num:
         return delivered(unwrap(result), self.point)
 
+    def derivatives(self, result: Num) -> Num:
+        """Like `finished`. Derivatives are no part of a recording, so they need no copy."""
+        is_ready = (
+            type(result) is type(self.point) is np.ndarray
+            and result.dtype == self.point.dtype == float
+        )
+        return (
+            result
+            if is_ready and result.flags.carray and result.ndim > 1
+            else self.finished(result)
+        )
+
     def by_input(self, result: Num) -> Num:
         """A result whose last axis is that of the vector, in the form of the argument."""
         if self.layout.is_vector:
-            return self.finished(result)
-        return self.layout.spread(result, finish=self.finished)
+            return self.derivatives(result)
+        return self.layout.spread(result, finish=self.derivatives)
 
 
 def _exactly(given: Callable[[], Any], other: Num) -> Num:

@@ -23,7 +23,6 @@ from hdsym.fields import (
 from hdsym.numbers import HyperDual
 
 Function = Callable[..., Num]
-_FLOAT = np.dtype(float)
 
 
 def scalar_result(name: str, y: Num) -> Num:
@@ -72,9 +71,6 @@ def narrowed(result: Num) -> Num:
 
 def delivered(result: Num, x: Num, *, as_matrix: bool = True) -> Num:
     """The result in the caller's kind of container and number."""
-    if type(result) is type(x) is np.ndarray and result.dtype is x.dtype is _FLOAT:
-        if result.base is None and result.ndim > 1:  # a new matrix, which it would cost to copy
-            return result
     if isinstance(result, Box):
         return wrap(result)
     values = value_of(x)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dis
 import functools
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -56,7 +56,9 @@ def plan_for(f: Function, args: tuple[Any, ...] = ()) -> Plan:
     everyones = [x for x in objects if type(x) is FunctionType]
     functions = [x for x in everyones if is_users(x.__globals__)]
     names = names.union(*(_operations(x.__code__) for x in functions))
-    named = names & {"math", "cmath", "isscalar", *scipy_functions.NAMES}
+    modules = {x.__name__.partition(".")[0] for x in objects if isinstance(x, ModuleType)}
+    of_scipy = scipy_functions.NAMES if "scipy" in modules or "IMPORT_NAME" in names else ()
+    named = names & {"math", "cmath", "isscalar", *of_scipy}
     tables: tuple[Table, ...] = ()
     if names & CONSTRUCTORS or names & FLOATS_MATTER and names & _LISTS:
         tables = for_functions, for_constructors

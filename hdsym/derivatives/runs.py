@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import contextlib
 import math
 import traceback
@@ -235,7 +234,7 @@ def _in_range(job: Callable[[Num], Num], x: Num) -> Num:
 def _may_have_overflowed(result: Num, x: Num) -> bool:
     if not (_is_narrow(result) and _is_narrow(x) and HAS_WIDE_FLOATS):
         return False
-    return not cmath.isfinite(np.vdot(result, result))  # the quickest look at every entry
+    return np.count_nonzero(np.isfinite(result)) < np.size(result)
 
 
 def _is_narrow(x: Num) -> bool:

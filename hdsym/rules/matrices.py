@@ -6,13 +6,13 @@ A determinant is a 1×1 matrix here, so that each formula holds for stacks too.
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdsym.fields import Formula, Num, lapack, top_box, value_of
-from hdsym.fields.lapack import inverse
+from hdsym.fields import Formula, Num, top_box, value_of
 
 
 @dataclass(eq=False)
@@ -40,9 +40,41 @@ def suits_lapack(x: Num) -> bool:
     return type(values) is np.ndarray and values.dtype.char in "dD"
 
 
+# Only NumPy's LAPACK is used. SciPy's could keep the factors, but it has threads of its own, and
+# the two sets of threads slow each other down by more than that would save.
+
+
+def _remembered(name: str) -> Formula:
+    """A result is kept for as long as its matrix lives. No one writes to a number's parts."""
+    known: dict[int, Num] = {}
+
+    def function(a: Num) -> Num:
+        if type(a) is not np.ndarray:
+            return getattr(np.linalg, name)(a)
+        if id(a) not in known:
+            known[id(a)] = getattr(np.linalg, name)(a)
+            weakref.finalize(a, known.pop, id(a), None)
+        return known[id(a)]
+
+    return function
+
+
+inverse, slogdet = _remembered("inv"), _remembered("slogdet")
+
+
+def _solve(a: Num, b: Num) -> Num:
+    """An extra first axis of `b` holds further right-hand sides, for the same factors."""
+    if b.ndim == a.ndim:
+        return np.linalg.solve(a, b)
+    count, columns = len(b), b.shape[-1]
+    wide = np.linalg.solve(a, np.moveaxis(b, 0, -2).reshape(*b.shape[1:-1], count * columns))
+    return np.moveaxis(wide.reshape(*wide.shape[:-1], count, columns), -2, 0)
+
+
 def _solve_adjoints(g: Num, y: Num, a: Num, b: Num) -> tuple[Num, Num]:
-    adjoint = lapack.solve(a.mT, g)
-    return -adjoint @ y.mT, adjoint
+    adjoint = np.linalg.solve(a.mT, g)
+    # For a single column, `dot` is three times as fast as `@`.
+    return (np.dot if type(y) is np.ndarray and y.ndim == 2 else np.matmul)(-adjoint, y.mT), adjoint
 
 
 def _relative_change(t: Num, a: Num) -> Num:
@@ -72,21 +104,21 @@ def _cholesky_adjoint(g: Num, y: Num, a: Num) -> tuple[Num]:
 
 solve = MatrixRule(
     "solve",
-    lapack.solve,
-    lambda t, y, a, b: lapack.solve(a, t[1] - t[0] @ y),
+    lambda a, b: np.linalg.solve(a, b),
+    lambda t, y, a, b: _solve(a, t[1] - t[0] @ y),
     _solve_adjoints,
     [("n", "n"), ("n", "k")],
 )
 det = MatrixRule(
     "det",
-    lambda a: lapack.det(a)[..., None, None],
+    lambda a: np.linalg.det(a)[..., None, None],
     lambda t, y, a: y * _relative_change(t[0], a),
     lambda g, y, a: (g * y * inverse(a).mT,),
     [("n", "n")],
 )
 logabsdet = MatrixRule(
     "logabsdet",
-    lambda a: lapack.slogdet(a)[1][..., None, None],
+    lambda a: slogdet(a)[1][..., None, None],
     lambda t, y, a: _relative_change(t[0], a),
     lambda g, y, a: (g * inverse(a).mT,),
     [("n", "n")],
