@@ -5,6 +5,7 @@ Contenders take turns, and each time is the best of several rounds. Results must
 
 import functools
 import math
+import os
 import subprocess
 import sys
 import time
@@ -254,10 +255,12 @@ def symbolic():
 
 
 def imports():
+    # With cached bytecode, as an installed package has.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+
     def importing(module):
-        return lambda: (
-            subprocess.run([sys.executable, "-c", f"import {module}"], check=True).returncode
-        )
+        command = [sys.executable, "-c", f"import {module}"]
+        return lambda: subprocess.run(command, check=True, env=env).returncode
 
     row(
         "a process that only imports",
