@@ -6,6 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy.linalg import cholesky, det, inv, slogdet, solve
+from scipy import linalg
 
 import hdsym as hd
 from hdsym.rules.matrices import MATRIX_RULES, MatrixRule
@@ -83,3 +84,24 @@ def test_a_singular_determinant_is_right(gap):
 def test_a_singular_matrix_raises(f, n):
     with pytest.raises(np.linalg.LinAlgError):
         hd.gradient(lambda a: np.sum(f(a)), np.ones((n, n)))
+
+
+def test_a_determinant_at_the_edges_of_its_formula():
+    assert hd.gradient(det, 1e-110 * np.eye(3))[0, 0] == pytest.approx(1e-220, 1e-12, 0)
+    turn, b = np.linalg.qr(RANDOM.normal(size=(4, 4)))[0], RANDOM.normal(size=(4, 4))
+    a = turn @ np.diag([1, 1, 1, 1e-5]) @ turn.T
+    assert hd.derivative(lambda t: det(a + t * b), 0.0, 4) == pytest.approx(24 * det(b))
+
+
+@pytest.mark.parametrize("lower", [False, True])
+def test_scipys_solvers_on_stacks_and_complex_matrices(lower):
+    a = np.array([[[4, 1j], [-1j, 3]], [[5, 2], [2, 6]], [[2, 0], [0, 1]]])
+    factor = cholesky(a, upper=not lower)
+    half = np.tril(a) if lower else np.triu(a)
+    unit = half * (1 - np.eye(2)) + np.eye(2)
+    for f, truth in (
+        (lambda x: linalg.solve(half, x, lower, assume_a="pos"), inv(a)),
+        (lambda x: linalg.cho_solve((factor, lower), x), inv(a)),
+        (lambda x: linalg.solve_triangular(a, x, lower=lower, unit_diagonal=True), inv(unit)),
+    ):
+        assert hd.jacobian(f, [1.0, 2.0]) == pytest.approx(truth)

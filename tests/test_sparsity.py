@@ -195,3 +195,11 @@ def test_the_plot_shows_each_entry_in_its_colour():
     assert "3 directions" in ax.get_title()
     assert len(ax.collections[0].get_paths()) == 25
     assert len(np.unique(ax.collections[0].get_facecolors(), axis=0)) == 3
+
+
+def test_a_second_run_keeps_the_pattern():
+    def f(x):
+        return np.append(x[np.argmax(np.tanh(x[:2]))] * 5, np.sqrt(x[2]))
+
+    found = hd.jacobian(f, [19.5, 20.5, 0, 1], sparse=True)
+    assert found.toarray().tolist() == [[5, 0, 0, 0], [0, 0, np.inf, 0]]

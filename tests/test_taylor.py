@@ -113,3 +113,25 @@ def test_the_edges_are_loud():
         hd.taylor(lambda t: np.sqrt(t**4), 0.0, 6)
     with pytest.raises(ValueError, match="order"):
         hd.taylor(np.sin, 0.0, -1)
+
+
+def test_a_guard_that_hides_the_series_warns():
+    for driver in (hd.taylor, hd.derivative):
+        with pytest.warns(hd.DerivativeWarning, match="only through a comparison"):
+            driver(lambda t: 0.0 if abs(t) < 1e-8 else np.sin(t), 0.0, 5)
+
+
+def test_an_array_rule_inside_a_scalar_rules_slope():
+    inner = hd.rule("inner", lambda x: np.exp(x), jvp=lambda t, x: np.exp(x) * t, shapes=[()])
+    outer = hd.rule("outer", np.exp, lambda x: inner(x), verify=False)
+    assert hd.derivative(outer, 0.0, 6) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("order", [3, 4, 5])
+def test_on_a_cut_each_order_takes_the_side_of_the_value(order):
+    truth = complex(mp.diff(mp.asin, mp.mpc(2, 1e-12), order))
+    assert hd.derivative(hd.asin, 2 + 0j, order) == pytest.approx(truth)
+
+
+def test_a_whole_power_at_zero():
+    assert hd.taylor(lambda x: x ** Fraction(2), Fraction(0), 4).tolist() == [0, 0, 1, 0, 0]

@@ -51,8 +51,8 @@ def per_rectangle(function: Formula) -> Formula:
 
 def symmetric(a: Num, triangle: str) -> Num:
     """The symmetric matrix that one triangle stands for. NumPy reads no more than that."""
-    lower = real(a) if triangle.upper() == "L" else real(a).T
-    return where(np.tri(len(a), dtype=bool), lower, lower.T)
+    lower = real(a) if triangle.upper() == "L" else real(a).mT
+    return where(np.tri(a.shape[-1], dtype=bool), lower, lower.mT)
 
 
 def _pivoted(a: Num, columns: Any = slice(1)) -> tuple[Num, Num]:

@@ -17,7 +17,7 @@ from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.primitives import broadcast
 from hdsym.arrays.reductions import largest, smallest, squared_size, total
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, Num, field_of, together, value_of
+from hdsym.fields import FLOATS, Num, field_of, order_of, together, value_of
 from hdsym.rules import matrices
 from hdsym.rules.arithmetic import sqrt
 from hdsym.rules.branches import like
@@ -77,8 +77,11 @@ def _is_far_from_singular(a: Any) -> bool:
 @implements("linalg.det")
 def _det(a: Num) -> Num:
     data = unwrap(a := checked(a))
-    if a.shape[-1] > 2 and _for_lapack(data) and _is_far_from_singular(value_of(data)):
-        return wrap(matrices.det(data))[..., 0, 0]
+    if a.shape[-1] > 2 and order_of(data) <= 2 and _for_lapack(data):
+        if _is_far_from_singular(value_of(data)):
+            y = matrices.det(data)
+            if np.all(abs(value_of(y)) > 1e-290):  # if it underflows, its slopes need not
+                return wrap(y)[..., 0, 0]
     return elimination.det(a)
 
 

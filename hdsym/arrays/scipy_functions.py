@@ -12,7 +12,7 @@ import numpy as np
 
 from hdsym.arrays import linalg
 from hdsym.arrays.dispatch import call_checked, lift
-from hdsym.arrays.elimination import per_matrix, symmetric
+from hdsym.arrays.elimination import per_matrix
 from hdsym.arrays.handle import array, unwrap
 from hdsym.arrays.reductions import logsumexp
 from hdsym.arrays.standing_in import switch
@@ -39,7 +39,11 @@ def _solve(
     a: Num, b: Num, lower: bool = False, *, assume_a: Any = None, transposed: bool = False
 ) -> Num:
     if assume_a in ("sym", "symmetric", "her", "hermitian", "pos", "positive definite"):
-        a = symmetric(lift(a), "L" if lower else "U")
+        half = _triangle(a, lower).mT
+        mirrored = half if assume_a.startswith("sym") else conjugate(half)
+        a = where(
+            (np.tril if lower else np.triu)(np.ones(half.shape[-2:], bool)), lift(a), mirrored
+        )
     elif assume_a not in (None, "gen", "general"):
         raise UnsupportedError(f"hdsym cannot differentiate solve with assume_a={assume_a!r}")
     return linalg.solve(lift(a).mT if transposed else a, b)
@@ -49,7 +53,7 @@ def _solve_triangular(
     a: Num, b: Num, trans: Any = 0, lower: bool = False, unit_diagonal: bool = False
 ) -> Num:
     a = _triangle(a, lower)
-    a = where(np.eye(len(a), dtype=bool), 1, a) if unit_diagonal else a
+    a = where(np.eye(a.shape[-1], dtype=bool), 1, a) if unit_diagonal else a
     return linalg.solve(a if trans in (0, "N") else a.mT if trans in (1, "T") else a.mT.conj(), b)
 
 
@@ -58,6 +62,8 @@ def _cholesky(a: Num, lower: bool = False) -> Num:
 
 
 def _cho_solve(c_and_lower: tuple[Num, bool], b: Num) -> Num:
+    if np.ndim(b) == 1:
+        return _cho_solve(c_and_lower, lift(b)[:, None])[..., 0]
     factor, lower = _triangle(*c_and_lower), c_and_lower[1]
     factor = factor if lower else conjugate(factor.mT)
     return linalg.solve(conjugate(factor.mT), linalg.solve(factor, b))

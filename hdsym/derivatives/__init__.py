@@ -15,8 +15,9 @@ from hdsym.derivatives.calls import Call, Results, computed
 from hdsym.derivatives.inputs import Function, delivered, delta_symbols, numbers, scalar_result
 from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
 from hdsym.derivatives.sparsity import Sparsity
-from hdsym.fields import STEPS, Box, Num, field_of, shape_of
+from hdsym.fields import FLOATS, STEPS, Box, Num, field_of, shape_of
 from hdsym.numbers import HyperDual
+from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.program.adjoint import Adjoint
 from hdsym.rules.core import parameter_names
 
@@ -34,8 +35,10 @@ def derivative(f: Function, x: Num, order: int = 1, *, args: Any = ()) -> Num:
     """
     _check_order(order)
     point = x if type(x) is float else numbers(x)
-    runs = Runs(f, args)
+    runs, close_calls = Runs(f, args), CLOSE_CALLS.count
     y = computed(runs, lambda t: forward.derivative(runs, t, int(order)), point, lambda: x, order)
+    if order > 2 and CLOSE_CALLS.count != close_calls:
+        _look_for_hidden_slopes(f, point, args, 2)
     return y if type(y) is type(point) is float else delivered(y, point, as_matrix=False)
 
 
@@ -48,9 +51,17 @@ def taylor(f: Function, x: Num, order: int, *, args: Any = ()) -> Num:
     [0, 1, 0, 1/3, 0, 2/15]
     """
     _check_order(order)
-    point, runs = numbers(x), Runs(f, args)
+    point, runs, close_calls = numbers(x), Runs(f, args), CLOSE_CALLS.count
     found = computed(runs, lambda t: forward.series(runs, t, int(order)), point, lambda: x, 0)
+    if CLOSE_CALLS.count != close_calls:
+        _look_for_hidden_slopes(f, point, args, min(order, 2))
     return delivered(found, point)
+
+
+def _look_for_hidden_slopes(f: Function, x: Num, args: Any, highest: int) -> None:
+    """A guard that returns a constant shows in the lowest orders, which warn of it."""
+    for order in range(1, highest + 1) if field_of(x) is FLOATS else ():
+        derivative(f, x, order, args=args)
 
 
 def _check_order(order: Any) -> None:

@@ -106,6 +106,8 @@ class ArrayRule:
 
     def _on_series(self, top: Taylor, args: Sequence[Num]) -> Num:
         """y′ = J(x)·x′, where J may use y itself. So each round gets one more coefficient right."""
+        if not top._is_complete:
+            return self.value(*args)
         for rule, xs, known in _SERIES.get():
             if rule is self and all(map(operator.is_, xs, args)):
                 return known

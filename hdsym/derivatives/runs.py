@@ -234,7 +234,7 @@ def _in_range(job: Callable[[Num], Num], x: Num) -> Num:
 def _may_have_overflowed(result: Num, x: Num) -> bool:
     if not (_is_narrow(result) and _is_narrow(x) and HAS_WIDE_FLOATS):
         return False
-    return np.count_nonzero(np.isfinite(result)) < np.size(result)
+    return bool(np.count_nonzero(np.isfinite(result)) < np.size(result))
 
 
 def _is_narrow(x: Num) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, Box, Num, field_of
+from hdsym.fields import FLOATS, Box, Num, field_of, value_of
 from hdsym.program.adjoint import Adjoint
 
 if TYPE_CHECKING:
@@ -40,6 +40,9 @@ class Sparsity:
 
     def entries(self, adjoint: Adjoint) -> Num:
         """The entries of the pattern; None if that was not asked for, and does not pay."""
+        if self.shape and np.asarray(value_of(adjoint.x)).dtype.char in "gG":
+            # A second run, in wider floats, must give the same entries as the first.
+            return adjoint.compressed(self.colouring) if self.colouring else None
         n, outputs, self.colouring = adjoint.n, math.prod(adjoint.shape), None
         plain = all(
             field_of(a) is FLOATS and not isinstance(a, Box) for a in (adjoint.x, adjoint.value)

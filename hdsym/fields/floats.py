@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.fields.base import Field, Formula, Num
+from hdsym.fields.base import Box, Field, Formula, Num, value_of
 
 HAS_WIDE_FLOATS = bool(np.finfo(np.longdouble).maxexp > 1024)
 
@@ -200,6 +200,12 @@ def beside_cut(value: Formula, derivative: Formula) -> Callable[[Num], Num]:
     """
 
     def function(x: Num) -> Num:
+        if isinstance(x, Box) and np.asarray(z := value_of(x)).dtype.char in "DG":
+            with np.errstate(all="ignore"):
+                y, wanted = derivative(x), function(np.asarray(z)[()])
+                return y * plain(
+                    np.where(abs(value_of(y) + wanted) < abs(value_of(y) - wanted), -1, 1)
+                )
         if not (isinstance(x, np.ndarray | np.generic) and x.dtype.char in "DG"):
             return derivative(x)
         step: Any = 1e-100 * np.abs(x) * np.where(x.imag == 0, 1j, x.real == 0)

@@ -7,14 +7,15 @@ again is the same series: sin needs cos, which needs sin. All are then filled in
 
 from __future__ import annotations
 
+import numbers
 import operator
 from collections.abc import Callable, Hashable, Sequence
 from contextvars import ContextVar
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from hdsym.fields import ZERO, Box, Num, holds_anywhere, plain, together, value_of
+from hdsym.fields import ZERO, Box, Num, holds_anywhere, plain, together
 from hdsym.numbers.number import Number
 from hdsym.numbers.scope import domain_fault, report_caveat, report_fault
 from hdsym.rules import Rule
@@ -107,10 +108,18 @@ _SYSTEMS: ContextVar[dict[float, _System] | None] = ContextVar("systems", defaul
 def _key(x: Num) -> Hashable:
     if isinstance(x, np.ndarray) and not x.dtype.hasobject:
         return x.shape, x.dtype, x.tobytes()
+    if isinstance(x, Box):
+        return id(x)
     try:
-        return id(x) if isinstance(x, Box) else (type(x), x, hash(x))
+        return cast(Hashable, (type(x), x, hash(x)))
     except (TypeError, ValueError):  # such as a ball
         return id(x)
+
+
+def _small_whole_number(x: Num) -> int:
+    """From 1 to 1024, in any field; else 0."""
+    is_real = isinstance(x, numbers.Real) or getattr(x, "is_Integer", False)
+    return int(x) if is_real and 0 < x <= 1024 and x == int(x) else 0
 
 
 class Taylor(Number):
@@ -126,6 +135,11 @@ class Taylor(Number):
     @property
     def _value(self) -> Num:
         return self._parts[0]
+
+    @property
+    def _is_complete(self) -> bool:
+        """Inside a rule's slope, the coefficients are yet to come."""
+        return self.tag not in (_SYSTEMS.get() or {})
 
     def _parts_of(self, x: Num) -> Series:
         return x._parts if self._owns(x) else [x]
@@ -152,8 +166,8 @@ class Taylor(Number):
     def _apply(self, rule: Rule, args: tuple[Num, ...]) -> Num:
         if self._meets_an_array(args):
             return self._arrays.apply_rule(rule, args)
-        if rule is power and type(n := args[1]) in (int, float) and n % 1 == 0 and 0 < n <= 1024:
-            return self._power(int(n))
+        if rule is power and (n := _small_whole_number(args[1])):
+            return self._power(n)
         key = rule, *map(_key, args)
         if (system := (_SYSTEMS.get() or {}).get(self.tag)) and key in system.known:
             return system.known[key][0]
@@ -171,7 +185,7 @@ class Taylor(Number):
                 return _RING[rule](y._parts, *series)
             moving = [i for i, a in enumerate(args) if self._owns(a)]
             # log(-1.0) is NaN, but 1/x is not: a NaN must not come with a finite slope.
-            slopes = (self._slope(rule, i, args, x) for i in moving)
+            slopes = (self._slope(rule, i, args) for i in moving)
             slopes = (s * select(outside, y._value, 1) if fault else s for s in slopes)
             return _integral(
                 [(self._parts_of(s), series[i]) for s, i in zip(slopes, moving, strict=True)]
@@ -179,17 +193,12 @@ class Taylor(Number):
 
         return self._defined(y, start, (key, args))
 
-    def _slope(self, rule: Rule, i: int, args: Sequence[Num], x: Sequence[Num]) -> Num:
+    def _slope(self, rule: Rule, i: int, args: Sequence[Num]) -> Num:
         """A user's gradient may have a special case at this point, so that goes by its Hessian."""
         formula = rule.slopes[i] if rule.slopes else None
         if not rule.is_shipped or not callable(formula):
             return rule.slope(i, args)
-        slope = formula(*together(args))
-        if isinstance(slope, Box) and np.iscomplexobj(first := value_of(slope)):
-            # On a branch cut, a formula finds the side of the value only from plain numbers.
-            plainly = rule.slope(i, list(map(value_of, x)))
-            return slope * plain(np.where(abs(first + plainly) < abs(first - plainly), -1, 1))
-        return slope
+        return formula(*together(args))
 
     def _power(self, n: int) -> Num:
         """By products, so that a polynomial keeps its exact zeros."""

@@ -30,7 +30,7 @@ from hdsym.fields import ZERO, shape_of
 from hdsym.program.reach import reaching
 from hdsym.program.tape import Node, Tape
 from hdsym.rules import Rule
-from hdsym.rules.linear import Shape
+from hdsym.rules.linear import Linear, Shape
 from hdsym.rules.matrices import MatrixRule
 
 Matrix: TypeAlias = Any
@@ -90,6 +90,8 @@ class Patterns:
         return total + total.T
 
     def _curved(self, node: Node) -> Iterator[tuple[int, int]]:
+        if isinstance(node._op, Linear):
+            return
         op, moving = node._op, [i for i, a in enumerate(node._args) if self.tape.owns(a)]
         for i, j in ((i, j) for i in moving for j in moving if i <= j):
             if isinstance(op, Rule):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.arrays.primitives import Fourier, Take, matmul
+from hdsym.arrays.primitives import Fourier, Join, Take, matmul
 from hdsym.fields import dense, shape_of, value_of
 from hdsym.program.tape import Node, Tape
 from hdsym.rules import Rule
@@ -28,6 +28,8 @@ def needed_of(tape: Tape, node: Node, i: int, mask: Any, *, here: bool) -> Any:
         return mask
     if isinstance(op, Select) and not here:
         return mask
+    if isinstance(op, Join):
+        return mask[op.starts[i] : op.starts[i + 1]].reshape(shape)
     if op is matmul or isinstance(op, MatrixRule | Fourier):
         axes = (-2, -1) if isinstance(op, MatrixRule) else -2 if i else -1
         return np.broadcast_to(mask.any(axes, keepdims=True), shape)
