@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Real
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 Signs: TypeAlias = frozenset[int]
@@ -35,19 +36,19 @@ class Term:
     symbols: frozenset[Term]
 
     def __add__(self, other: Operand) -> Term:
-        return make("add", self, other)
+        return _arithmetic("add", self, other)
 
     def __radd__(self, other: Operand) -> Term:
         return make("add", other, self)
 
     def __mul__(self, other: Operand) -> Term:
-        return make("mul", self, other)
+        return _arithmetic("mul", self, other)
 
     def __rmul__(self, other: Operand) -> Term:
         return make("mul", other, self)
 
     def __pow__(self, other: Operand) -> Term:
-        return make("pow", self, other)
+        return _arithmetic("pow", self, other)
 
     def __neg__(self) -> Term:
         return -1 * self
@@ -59,7 +60,7 @@ class Term:
         return other + -self
 
     def __truediv__(self, other: Operand) -> Term:
-        return self * lift(other) ** -1
+        return self * lift(other) ** -1 if isinstance(other, Term | Real) else NotImplemented
 
     def __rtruediv__(self, other: Operand) -> Term:
         return other * self**-1
@@ -111,6 +112,11 @@ def make(op: str, *operands: Operand, data: Any = None) -> Term:
             object.__setattr__(term, "symbols", term.symbols - set(args[-1 - data : -1]))
         term = _SHARED.setdefault((op, args, data), term)
     return term
+
+
+def _arithmetic(op: str, a: Term, b: Operand) -> Term:
+    """A kind of number that is built on terms gets its turn, as Python's operators provide."""
+    return make(op, a, b) if isinstance(b, Term | Real) else NotImplemented
 
 
 @functools.lru_cache(maxsize=1024)

@@ -30,6 +30,10 @@ from hdsym.reading.stand_ins import stand_in
 from hdsym.reading.traced import Stop, Test, Traced
 
 MOST_PATHS = 256
+KEEPS_STATE = (
+    "a function keeps something that depends on the branch it takes, which another could read. "
+    "Let each work from the arguments alone"
+)
 
 Nested: TypeAlias = "Term | list[Nested]"
 
@@ -108,11 +112,7 @@ class _Paths:
         result = self._run(branch)
         if path and not isinstance(result, Exception):
             self.states.append([_summary(contents(*p)) for p in reachable(self.function)[0]])
-            if self.states[-1] != self.states[0]:
-                raise Unreadable(
-                    "the function keeps something that depends on the branch it takes, which "
-                    "another function could read. Let each work from the arguments alone"
-                )
+            self.context.habits.keeps_state |= self.states[-1] != self.states[0]
         steps = list(path)
         for k in reversed(range(len(taken), len(steps))):
             other = self.follow({c: path[c] for c in steps[:k]} | {steps[k]: False})

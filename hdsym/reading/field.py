@@ -32,6 +32,7 @@ class Habits:
     """SymPy has had more than one step at a time, and may have simplified."""
     asks_type: bool = False
     compares: bool = False
+    keeps_state: bool = False
     stopped: Exception | None = None
     """Why the reading was stopped, even if a bare `except` has swallowed that."""
 

@@ -39,7 +39,7 @@ def _style(c: str) -> str:
     return "" if c in "ªº™℠" else unicodedata.decomposition(c).partition(" ")[0]
 
 
-def _cleaned(text: str) -> str:
+def cleaned(text: str) -> str:
     """Text in plain characters. Raised ones and fractions get the brackets that they imply."""
     pieces = []
     for style, run in itertools.groupby(unicodedata.normalize("NFC", text), _style):
@@ -63,7 +63,7 @@ def _cleaned(text: str) -> str:
 
 def is_name(text: Any) -> bool:
     """Whether text can be the name of a variable."""
-    return isinstance(text, str) and re.fullmatch(r"[^\W\d]\w{0,63}", _cleaned(text)) is not None
+    return isinstance(text, str) and re.fullmatch(r"[^\W\d]\w{0,63}", cleaned(text)) is not None
 
 
 class Parser:
@@ -78,7 +78,7 @@ class Parser:
         self.declare(symbols)
 
     def declare(self, symbols: Iterable[Any]) -> None:
-        self.symbols |= {_cleaned(s.name): s for s in symbols}
+        self.symbols |= {cleaned(s.name): s for s in symbols}
 
     def formula(self, text: Any) -> Term:
         """A formula for a number."""
@@ -93,7 +93,7 @@ class Parser:
             raise FormulaError(f"a formula must be text or a number, not {type(text).__name__}")
         if len(str(text)) > MOST_LENGTH:
             raise FormulaError(f"the formula is longer than {MOST_LENGTH} characters")
-        self._text, self._place, self._depth = _cleaned(str(text)), 0, 0
+        self._text, self._place, self._depth = cleaned(str(text)), 0, 0
         self._tokens = [
             (m.lastgroup, m.group(m.lastgroup or 0), m.start(m.lastgroup or 0))
             for m in _TOKEN.finditer(self._text)

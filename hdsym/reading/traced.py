@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import numbers
 import operator
 import sys
 from collections.abc import Callable, Sequence
@@ -277,6 +278,24 @@ def _about_arrays(name: str) -> property:
 
 for _name in _ABOUT_ARRAYS.split():
     setattr(Traced, _name, _about_arrays(_name))
+
+
+def _giving_way(name: str) -> Callable[[Traced, Any], Any]:
+    """As a float does, a traced number leaves an operator to a class of the user's that has it."""
+    own = getattr(Number, f"__{name}__")
+
+    def method(self: Traced, other: Any) -> Any:
+        is_theirs = hasattr(type(other), f"__r{name}__") and not isinstance(other, _OPERANDS)
+        if is_theirs and type(other).__module__.partition(".")[0] not in ("sympy", "mpmath"):
+            return NotImplemented
+        return own(self, other)
+
+    return method
+
+
+_OPERANDS = Number, Condition, Term, numbers.Number, np.generic, np.ndarray, list, tuple
+for _name in ("add", "sub", "mul", "truediv", "pow"):
+    setattr(Traced, f"__{_name}__", _giving_way(_name))
 
 
 def _truth(x: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
+from hdsym.derivatives.inputs import delta_symbols
 from hdsym.kernel.certificate import Claim, Goal
 from hdsym.kernel.terms import (
     IMAGINARY,
@@ -28,7 +29,16 @@ from hdsym.kernel.terms import (
 from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.points import natural
 from hdsym.reading import NeedsShapes, TooLarge, Unreadable, building, first_line
-from hdsym.reading.callables import Nested, Program, as_terms, filled, flat, mapped, read_callable
+from hdsym.reading.callables import (
+    KEEPS_STATE,
+    Nested,
+    Program,
+    as_terms,
+    filled,
+    flat,
+    mapped,
+    read_callable,
+)
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import Context, building_in
 from hdsym.reading.floats import Expr
@@ -66,9 +76,11 @@ class Problem:
         """The formulas that come from code which runs in real arithmetic."""
         self.on_arrays = False
         """The callables will be given arrays, so they must act on each element alone."""
+        self.only_scalars = False
+        """They will never be, so what they do to arrays does not matter."""
         self.notes: list[str] = []
         self.assumptions: list[str] = []
-        self.conjugated = False
+        self.conjugated = self._keeps_state = False
         self._pieces = [p for p in flat(list(parts)) if p is not None]
         self._variables = variables
         self.symbols: list[Expr] = []
@@ -108,6 +120,11 @@ class Problem:
     def variables(self) -> tuple[Term, ...]:
         return tuple(map(self.expressions.read, self.symbols))
 
+    def seed(self, x: Expr, parts: int) -> tuple[Term, ...]:
+        """A variable with arbitrary perturbations."""
+        deltas = delta_symbols(x, parts, real=self.real or None)
+        return tuple(map(self.expressions.read, (x, *deltas)))
+
     def values(self, part: Any) -> list[Term]:
         """One value or more. If no variables were named, its symbols are, in alphabetical order."""
         entries = flat(self.read(part, "the value"))
@@ -145,13 +162,15 @@ class Problem:
     def _read_callable(
         self, function: Callable[..., Any], name: str, arguments: Sequence[Any]
     ) -> Nested:
+        if self._keeps_state:
+            raise Unreadable(KEEPS_STATE)
         try:
             result, habits = read_callable(function, arguments, self.expressions, floats=self.real)
         except Unreadable:
             raise
         except Exception as error:
             raise _explained(error, function, arguments) from None
-        terms = flat(result)
+        terms, self._keeps_state = flat(result), habits.keeps_state
         if habits.asks_type and self.on_arrays:
             raise Unreadable(
                 f"{name} asks for its argument's type, so it may not be the same on all numbers"
@@ -159,7 +178,7 @@ class Problem:
         if self.real and not habits.uses_sympy:
             self.on_floats.update(t for t in terms if IMAGINARY not in subterms(t))
         if not isinstance(function, Rule) or not function.is_shipped:
-            arrays = self.on_arrays or len(arguments) == 1
+            arrays = self.on_arrays or len(arguments) == 1 and not self.only_scalars
             kinds = ("sympy",) if habits.uses_sympy else ("float", "numpy", *["array"] * arrays)
             self.programs.append(Program(name, function, arguments, terms, kinds))
         return result

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from hdsym.derivatives.array_rule import ArrayRule
-from hdsym.derivatives.inputs import delta_symbols
+from hdsym.kernel.certificate import Goal
 from hdsym.kernel.terms import ONE, Term
 from hdsym.numbers.perturbed import Perturbed
 from hdsym.proof.points import natural
@@ -147,10 +147,18 @@ def verify_overload(
             if sorted(names := parameter_names(overload) or []) == sorted(map(str, symbols)):
                 symbols.sort(key=lambda s: names.index(str(s)))
             problem.use_variables(symbols)
-        seeds, results = _read_overload(overload, problem, [parts] if parts else [4, 2])
         condition = problem.condition(where)
+        seeds, results = _read_overload(overload, problem, [parts] if parts else [4, 2])
     except Unreadable as reason:
         return unreadable(overload, domain, reason)
+    goals = overload_goals(problem, seeds, results)
+    return dataclasses.replace(judge(problem, term, goals, condition), is_axiom=False)
+
+
+def overload_goals(
+    problem: Problem, seeds: Sequence[tuple[Term, ...]], results: Sequence[Term]
+) -> list[Goal]:
+    """That each of the results is what the Definition makes of the seeds."""
 
     def along(k: int) -> list[tuple[Term, tuple[Term, ...]]]:
         return [(seed[k], (seed[0],)) for seed in seeds]
@@ -161,11 +169,10 @@ def verify_overload(
     ]
     if len(results) == 4:
         sums[3] += [(a * b, x + y) for a, x in along(1) for b, y in along(2)]
-    goals = [
+    return [
         problem.goal(name, y, *s)
         for name, y, s in zip(_PARTS[len(results)], results, sums, strict=True)
     ]
-    return dataclasses.replace(judge(problem, term, goals, condition), is_axiom=False)
 
 
 def _read_overload(
@@ -178,11 +185,7 @@ def _read_overload(
 
     problems, programs = [], list(problem.programs)
     for count in counts:
-        deltas = [delta_symbols(x, count, real=problem.real or None) for x in problem.symbols]
-        seeds = [
-            tuple(map(problem.expressions.read, (x, *d)))
-            for x, d in zip(problem.symbols, deltas, strict=True)
-        ]
+        seeds = [problem.seed(x, count) for x in problem.symbols]
         try:
             return seeds, problem.shaped(
                 problem.read(as_tuple, "the overload", seeds), count, "its result"

@@ -17,7 +17,7 @@ from hdsym.reading import Unreadable, stand_ins
 from hdsym.reading.arrays import algebra, functions
 from hdsym.reading.arrays.grid import Dims, Grid
 from hdsym.reading.arrays.tensor import IS_NUMPYS, Tensor, as_grid, elementwise
-from hdsym.reading.callables import flat, mapped, read_callable
+from hdsym.reading.callables import KEEPS_STATE, flat, mapped, read_callable
 from hdsym.reading.expressions import Expressions
 from hdsym.rules import Rule
 
@@ -145,7 +145,10 @@ def read_arrays(
         shapes.add(tuple(g.dims if g else None for g in grids))
         return [t for g in grids if g for t in g.terms.flat]
 
-    found = flat(read_callable(run, [], expressions, floats=True)[0])
+    result, habits = read_callable(run, [], expressions, floats=True)
+    if habits.keeps_state:
+        raise Unreadable(KEEPS_STATE)
+    found = flat(result)
     if IS_NUMPYS in subterms(*found):
         raise Unreadable("the result depends on a test of an array's type")
     terms = iter(found)
