@@ -18,16 +18,26 @@ import sympy as sp
 from hdsym.arrays import Array, unwrap, wrap
 from hdsym.arrays.primitives import join, matmul
 from hdsym.arrays.storage import unpack
-from hdsym.derivatives.graph import Row, draw
+from hdsym.derivatives.graph import Row, draw, forward_flow, reverse_flow
 from hdsym.derivatives.inputs import delta_symbols, numbers
 from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
 from hdsym.display import Table, as_text
 from hdsym.errors import warn
-from hdsym.fields import ZERO, Num, dense, holds_anywhere, is_undefined, shape_of, together
+from hdsym.fields import (
+    ZERO,
+    Num,
+    dense,
+    holds_anywhere,
+    is_undefined,
+    shape_of,
+    together,
+    value_of,
+)
 from hdsym.numbers import Dual
 from hdsym.numbers.perturbed import Perturbed
 from hdsym.numbers.scope import Scope
 from hdsym.program.tape import Node, Tape
+from hdsym.rules import Rule
 from hdsym.rules.core import parameter_names
 
 _OPERATORS = {
@@ -57,6 +67,8 @@ class Trace:
     value: Num
     perturbations: tuple[Num, ...]
     """The result's perturbations: its gradient, if the inputs were plain numbers."""
+    output: int | None = None
+    """The result's row, unless it is a constant."""
 
     @property
     def gradient(self) -> tuple[Num, ...]:
@@ -92,9 +104,22 @@ class Trace:
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the computation graph, and return the axes."""
-        return draw(self.rows, ax)
+    def plot(
+        self, ax: Any = None, *, flow: str | None = "forward", by: int = 0, step: int | None = None
+    ) -> Any:
+        """Draw the computation graph, with each arrow's slope, and return the axes.
+
+        `flow="forward"` shows the perturbations that come from input number `by`, and "reverse"
+        the adjoints. `step` stops the sweep after so many operations.
+        """
+        if flow not in ("forward", "reverse", None):
+            raise ValueError(f'flow must be "forward", "reverse" or None, not {flow!r}')
+        if flow == "reverse":
+            return draw(self.rows, ax, reverse_flow(self.rows, self.output, step))
+        columns = {by: "δ"} if self.columns[0].startswith("∂") else dict(enumerate(self.columns))
+        if not 0 <= by < len(self.columns):
+            raise ValueError(f"by is the number of an input, from 0 to {len(self.columns) - 1}")
+        return draw(self.rows, ax, forward_flow(self.rows, columns, step) if flow else None)
 
 
 @contextlib.contextmanager
@@ -244,6 +269,7 @@ def _tabulate(tape: Tape, nodes: Sequence[Node], names: Sequence[str], symbols: 
                 tuple(perturbations),
                 arguments,
                 formulas[node._index],
+                _slopes(tape, node),
             )
         )
     columns = (
@@ -252,7 +278,15 @@ def _tabulate(tape: Tape, nodes: Sequence[Node], names: Sequence[str], symbols: 
         else _PARTS[len(model.parts)]
     )
     y = parts[tape.output._index] if tape.owns(tape.output) else (tape.output, *[0] * len(columns))
-    return Trace(rows, columns, y[0], tuple(y[1:]))
+    return Trace(rows, columns, y[0], tuple(y[1:]), places.get(id(tape.output)))
+
+
+def _slopes(tape: Tape, node: Node) -> tuple[Num, ...]:
+    if not isinstance(node._op, Rule) or shape_of(node):
+        return ()
+    x = [value_of(a) for a in node._args]
+    with np.errstate(all="ignore"):
+        return tuple(dense(node._op.slope(i, x)) for i, a in enumerate(node._args) if tape.owns(a))
 
 
 def _operation(op: Any, args: Sequence[str]) -> str:
