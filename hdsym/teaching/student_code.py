@@ -1,0 +1,211 @@
+"""A student's functions and classes, called in the way that they were written for."""
+
+from __future__ import annotations
+
+import builtins
+import contextlib
+import dis
+import functools
+import inspect
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+import hdsym
+from hdsym.arrays.standing_in import reachable, with_stand_ins
+from hdsym.errors import is_deliberate, is_users
+from hdsym.numbers.perturbed import Perturbed
+from hdsym.reading.callables import flat
+from hdsym.reading.traced import Traced
+from hdsym.teaching.feedback import UNANSWERED, Told, about_an_error
+
+Function = Callable[..., Any]
+SAMPLES = 1.7, 0.6, -2.3
+DRIVERS = """derivative gradient jacobian hessian hvp jvp vjp taylor value_and_gradient trace
+    compile sensitivities HD_Jacobian_Call HD_Hessian_Call""".split()
+NUMBERS = ["Dual", "HyperDual"]
+
+
+def is_blank(x: Any) -> bool:
+    if isinstance(x, list | tuple):
+        return any(map(is_blank, x))
+    return x is None or x is ... or isinstance(x, str) and x.strip() in ("", "...", "…")
+
+
+def _is_a_stub(error: Exception) -> bool:
+    return isinstance(error, NotImplementedError) or "ellipsis" in str(error)
+
+
+def tried(calls: Sequence[Callable[[], Any]]) -> Exception | None:
+    """Some calls on plain numbers: the error that stops all of them, if there is one."""
+    outcomes: list[Any] = []
+    for call in calls:
+        try:
+            with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(None):
+                outcomes.append(call())
+        except Exception as error:
+            outcomes.append(... if _is_a_stub(error) else error)
+    answered = [y for y in outcomes if not is_blank(y)]
+    if len(answered) < len(outcomes) and all(isinstance(y, Exception) for y in answered):
+        raise Told(*UNANSWERED)
+    return outcomes[0] if all(isinstance(y, Exception) for y in outcomes) else None
+
+
+def unreadable(error: Exception) -> Told:
+    return Told("unreadable", about_an_error(error))
+
+
+def by_name(f: Function, names: Sequence[str], spare: int | None = None) -> Function:
+    """`f` with these arguments in this order: by name if it uses the names, and else by position.
+
+    One parameter with a name of its own may stand for the argument at `spare`.
+    """
+    try:
+        parameters = list(inspect.signature(f).parameters.values())
+    except (TypeError, ValueError):
+        return f
+    own = [p.name for p in parameters if p.default is p.empty or p.name in names]
+    places = {name: names.index(name) for name in own if name in names}
+    if (
+        spare is not None
+        and len(others := set(own) - set(places)) == 1
+        and spare not in places.values()
+    ):
+        places[others.pop()] = spare
+    plain = all(p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in parameters)
+    if plain and len(places) == len(own):
+        return lambda *args: f(**{name: args[k] for name, k in places.items()})
+    if plain and len(own) == 1 < len(names) and spare is None:  # a function of one vector
+        return lambda *args: f(np.array(args, float if isinstance(args[0], np.generic) else object))
+    if plain and len(own) != len(names):
+        raise Told(
+            "unreadable",
+            f"your function takes ({', '.join(own)}), but is given ({', '.join(names)}).",
+        )
+    return f
+
+
+class _Parts(tuple[Any, ...]):
+    """A tuple, which also answers to the names that the course gives to the parts."""
+
+    x = property(lambda self: self[0])
+    dx = dx1 = property(lambda self: self[1])
+    dx2 = property(lambda self: self[2])
+    ddx = property(lambda self: self[3])
+
+
+def _fields(x: Any) -> dict[Any, Any]:
+    slots = (name for kind in type(x).__mro__ for name in getattr(kind, "__slots__", ()))
+    found = {name: getattr(x, name, None) for name in slots} | getattr(x, "__dict__", {})
+    return {(name, k): part for name, held in found.items() for k, part in enumerate(flat(held))}
+
+
+def parts_of(y: Any, count: int) -> Any:
+    """Of a student's own number: the attributes in which its constructor keeps its arguments."""
+    if isinstance(y, Perturbed):
+        return y.parts
+    if isinstance(y, list | tuple | np.ndarray | Traced) or not (fields := _fields(y)):
+        return y
+    marks = [11.5 + k for k in range(count)]
+    where = {x: key for key, x in _fields(type(y)(*marks)).items() if isinstance(x, float)}
+    return tuple(fields[where[mark]] for mark in marks) if where.keys() >= set(marks) else y
+
+
+def _classes_near(f: Any) -> list[type]:
+    named = [x for x in reachable(f)[1] if isinstance(x, type)]
+    around = [x for x in getattr(f, "__globals__", {}).values() if isinstance(x, type)]
+    own = (k for k in (*named, *around) if isinstance(vars(k).get("__init__"), FunctionType))
+    return [k for k in dict.fromkeys(own) if k.__module__ == getattr(f, "__module__", None)]
+
+
+def as_overload(f: Function, count: int, arity: int) -> Function:
+    """A function of tuples. The student's may take the parts one by one, or their own class."""
+    ways: list[Function] = [lambda *args: f(*map(_Parts, args)), lambda *args: f(*flat(args))]
+    ways += [lambda *args, k=k: f(*(k(*a) for a in args)) for k in _classes_near(f)]
+    functions = [lambda *args, way=way: parts_of(way(*args), count) for way in ways]
+    points = [[tuple(x + j + k / 4 for k in range(count)) for j in range(arity)] for x in SAMPLES]
+    works = (g for g in functions if not tried([functools.partial(g, *p) for p in points]))
+    return next(works, functions[0])
+
+
+def watching(f: Function, errors: list[Exception]) -> Function:
+    """`f` for the verifier: a call that leaves the answer out has no value. Errors are kept."""
+
+    def function(*args: Any) -> Any:
+        try:
+            with contextlib.redirect_stdout(None):
+                result = f(*args)
+        except NotImplementedError:
+            return None
+        except Exception as error:
+            errors.extend([error] * (not is_deliberate(error)))
+            raise
+        return None if result is ... else result
+
+    return function
+
+
+# Code that insists on floats
+
+
+class _AnyFloat(type):
+    def __instancecheck__(cls, x: Any) -> bool:
+        return isinstance(x, builtins.float)
+
+    def __call__(cls, x: Any = 0.0) -> Any:
+        return x if type(x) is Traced else builtins.float(x)
+
+
+def _for_new_arrays(x: Any) -> Any:
+    def make(*args: Any, **options: Any) -> Any:
+        made = x(*args, **options)
+        return made.astype(object) if type(made) is np.ndarray and made.dtype == float else made
+
+    return make if any(x is f for f in (np.zeros, np.empty, np.ones)) else None
+
+
+def without_floats(f: Function) -> Function:
+    """`f`, in which float(x) is x for a symbol, and np.zeros can be filled with symbols."""
+    functions = [x for x in reachable(f)[1] if type(x) is FunctionType and is_users(x.__globals__)]
+    if any("type" in x.__code__.co_names for x in functions):
+        functions = []
+    spaces = {id(x.__globals__): x.__globals__ for x in functions if "float" not in x.__globals__}
+    lenient = _AnyFloat("float", (), {"dtype": np.dtype(float)})
+
+    def function(*args: Any) -> Any:
+        if not any(type(x) is Traced for x in flat(args)):
+            return f(*args)
+        with contextlib.ExitStack() as undo:
+            for names in spaces.values():
+                names["float"] = lenient
+                undo.callback(names.pop, "float")
+            return with_stand_ins(f, _for_new_arrays)(*args)
+
+    return function
+
+
+# Answers that leave the work to hdsym
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for inner in (c for c in code.co_consts if isinstance(c, CodeType)):
+        yield from _instructions(inner)
+
+
+def uses(answer: Any, names: Sequence[str]) -> str | None:
+    """One of these names of hdsym's that an answer refers to."""
+    objects = reachable(answer)[1]
+    found = [name for name in names if any(x is getattr(hdsym, name) for x in objects)]
+    for f in (x for x in objects if type(x) is FunctionType and is_users(x.__globals__)):
+        for a, b in itertools.pairwise(_instructions(f.__code__)):
+            owner = f.__globals__.get(a.argval) if isinstance(a.argval, str) else None
+            is_ours = (
+                a.argval in ("hd", "hdsym") or isinstance(owner, ModuleType) and owner is hdsym
+            )
+            found += [b.argval] * (is_ours and b.argval in names)
+    return next(iter(found), None)
