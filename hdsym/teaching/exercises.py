@@ -3,119 +3,78 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
-import inspect
-import itertools
-import textwrap
-from collections.abc import Callable
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import sympy as sp
 
-from hdsym.derivatives import gradient, hessian
-from hdsym.display import as_html, card, printable
-from hdsym.kernel.certificate import Goal
-from hdsym.kernel.terms import ONE, TRUE, Term, replace
-from hdsym.reading import Unreadable
-from hdsym.reading.callables import flat
-from hdsym.reading.floats import Expr
-from hdsym.reading.text import Parser
-from hdsym.theorem import verify_theorem
-from hdsym.verification import Verdict, verify_overload
-from hdsym.verification.interpret import interpret
-from hdsym.verification.judge import judge
-from hdsym.verification.problem import Problem, is_function
+from hdsym.display import Outline
+from hdsym.teaching import judges, libraries, student_code, working
+from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict
+from hdsym.teaching.judges import Formulas, Judge
+from hdsym.teaching.libraries import GRAPHS, OPERATORS, Programs, with_methods
+from hdsym.teaching.working import Solution, show
+from hdsym.verification import Verdict
 
-_SAFE_TO_TELL = (
-    "the sign is flipped",
-    "it is right",
-    "it is swapped",
-    "the formula leaves",
-    "the formula has no value",
-)
-_WITHOUT_DETAIL = (
-    "a constant factor is off",
-    "a constant is rounded",
-    "a term is missing",
-    "a factor is missing",
-)
+CHECKS_SOLUTIONS = ContextVar("checks_solutions", default=True)
+"""The course's own model answers are checked by its tests, and not on every import."""
 
 
-@dataclass(frozen=True, repr=False)
-class Feedback:
-    """`status` is "correct", "wrong", "undecided" or "unanswered". Only "correct" is true."""
+def variant(seed: int | str, **choices: Iterable[Any]) -> dict[str, Any]:
+    """One of each name's choices. A seed, such as a student's name, always gets the same.
 
-    status: str
-    message: str
-    hint: str = ""
-    counterexample: dict[Expr, Expr] | None = None
-
-    def __bool__(self) -> bool:
-        return self.status == "correct"
-
-    def __repr__(self) -> str:
-        return printable(f"{self.status}: {self.message}") + (
-            f"\nhint: {printable(self.hint)}" if self.hint else ""
-        )
-
-    def _repr_html_(self) -> str:
-        hint = f"<br><i>Hint:</i> {as_html(self.hint)}" if self.hint else ""
-        colour = {"correct": "proved", "wrong": "refuted"}.get(self.status, "")
-        return card(colour, f"<b>{self.status}:</b> {as_html(self.message)}{hint}")
-
-
-@dataclass(frozen=True, repr=False)
-class _Solution:
-    answer: Any
-
-    def __repr__(self) -> str:
-        try:
-            return textwrap.dedent(inspect.getsource(self.answer)).strip()
-        except (OSError, TypeError):
-            return str(self.answer)
-
-
-def _is_blank(x: Any) -> bool:
-    if isinstance(x, list | tuple):
-        return any(map(_is_blank, x))
-    return x is None or x is ... or isinstance(x, str) and x.strip() in ("", "...")
-
-
-def _noting_blanks(function: Callable[..., Any], blanks: list[bool]) -> Callable[..., Any]:
-    """The student's function, which may still be the stub that it was handed out as.
-
-    Each call adds to `blanks` whether it left the answer out. Such a call has no value.
+    >>> from hdsym.teaching import variant
+    >>> variant("ada", a=range(2, 9), f=["sin", "cos"])
+    {'a': ..., 'f': ...}
     """
-
-    @functools.wraps(function, assigned=(), updated=())
-    def filled(*args: Any) -> Any:
-        try:
-            result = function(*args)
-        except NotImplementedError:
-            result = None
-        blanks.append(_is_blank(result))
-        return None if blanks[-1] else result
-
-    return filled
+    found = {}
+    for name, given in choices.items():
+        if not (options := list(given)):
+            raise ValueError(f"there is nothing to choose from for {name}")
+        digest = hashlib.sha256(f"{seed}/{name}".encode()).digest()
+        found[name] = options[int.from_bytes(digest) % len(options)]
+    return found
 
 
 class Exercise:
-    """A question with a checker. Make one with `formula`, `derivative`, `overload` or `theorem`.
+    """A question with a checker. Make one with a class method, such as `derivative`.
+
+    Each of those passes on the options of this constructor: `points`, for the whole or as a list
+    for the parts; `refuse_drivers`, against answers that leave the work to hdsym; and `working`.
 
     >>> from hdsym.teaching import Exercise
     >>> exercise = Exercise.derivative("tan(x)", hint="Use the quotient rule.")
-    >>> exercise.check("1/cos(x)^2").status
+    >>> exercise.check("1/cos²x").status
     'correct'
-    >>> exercise.check("1 + tan(x)")
+    >>> exercise.check("1 + tan x")
     wrong: at x = 1 your answer gives 2.55741, but it should be 3.42552.
+    read as: tan(x) + 1
     hint: Use the quotient rule.
     """
 
     def __init__(
-        self, judge: Callable[[Any], Verdict], solution: Any = None, hint: str = ""
+        self,
+        judge: Judge | Callable[[Any], Verdict],
+        solution: Any = None,
+        hint: str = "",
+        *,
+        points: float | Sequence[float] = 1,
+        refuse_drivers: bool = False,
+        working: str = "",
     ) -> None:
         self._judge, self._solution, self.hint = judge, solution, hint
+        self._working, self.refuse_drivers = working, refuse_drivers
+        count = judge.count if isinstance(judge, Judge) else 1
+        self._shares = list(points) if isinstance(points, Iterable) else [points / count] * count
+        if len(self._shares) != count or not all(share >= 0 for share in self._shares):
+            raise ValueError(f"points must be a number, or a list of {count}, and not negative")
+        self.points = round(sum(self._shares), 9)
+        if isinstance(judge, Judge) and not isinstance(judge, Formulas) and solution is not None:
+            if CHECKS_SOLUTIONS.get() and not (found := self._graded(solution)):
+                if found.status != "undecided":
+                    raise ValueError(f"the model solution is {found.status}: {found.message}")
 
     @classmethod
     def formula(
@@ -126,12 +85,16 @@ class Exercise:
         domain: str = "real",
         where: Any = None,
         hint: str = "",
+        tolerance: float = 0,
+        **options: Any,
     ) -> Exercise:
         """The answer must equal `solution`: a formula, a function, or a list of formulas.
 
-        With `domain="counts"`, the variables are 1, 2, 3, … only.
+        With `domain="counts"` the variables are 1, 2, 3, …, and with "integers" any whole numbers.
+        For a solution that is a number, `tolerance` is the relative error that is let pass.
         """
-        return cls(_Formulas(solution, variables, domain, where, order=0), solution, hint)
+        judge = Formulas(solution, variables, domain, where, 0, tolerance)
+        return cls(judge, solution, hint, **options)
 
     @classmethod
     def derivative(
@@ -143,160 +106,149 @@ class Exercise:
         domain: str = "real",
         where: Any = None,
         hint: str = "",
+        solution: Any = None,
+        **options: Any,
     ) -> Exercise:
-        """The answer must be the gradient of `value`, or for order 2 its Hessian."""
+        """The answer must be the gradient or Jacobian of `value`, or for order 2 its Hessian."""
         if order not in (1, 2):
             raise ValueError(f"order must be 1 or 2, not {order!r}")
-        judge = _Formulas(value, variables, domain, where, order)
-        return cls(judge, judge.derivatives, hint)
+        exercise = cls(
+            Formulas(value, variables, domain, where, order, 0), solution, hint, **options
+        )
+        if (
+            solution is not None
+            and CHECKS_SOLUTIONS.get()
+            and not (found := exercise._graded(solution))
+        ):
+            raise ValueError(f"the model solution is {found.status}: {found.message}")
+        return exercise
 
     @classmethod
     def overload(
-        cls, value: Any, *, parts: int, solution: Any = None, where: Any = None, hint: str = ""
+        cls,
+        value: Any,
+        *,
+        parts: int,
+        solution: Any = None,
+        where: Any = None,
+        hint: str = "",
+        **options: Any,
     ) -> Exercise:
         """The answer must overload the function `value` for tuples of 2 or 4 `parts`."""
-        return cls(
-            lambda answer: verify_overload(answer, value, parts=parts, where=where), solution, hint
-        )
+        return cls(judges.Overload(value, parts, where, solution), solution, hint, **options)
 
     @classmethod
-    def theorem(cls, *, solution: Any = None, hint: str = "") -> Exercise:
+    def theorem(cls, *, solution: Any = None, hint: str = "", **options: Any) -> Exercise:
         """The answer must be an `overload` for which `hd.verify_theorem` holds."""
-        return cls(lambda answer: verify_theorem(overload=answer), solution, hint)
+        return cls(judges.Theorem(), solution, hint, **options)
+
+    @classmethod
+    def number_class(
+        cls,
+        *,
+        parts: int = 2,
+        methods: Sequence[str] = (),
+        programs: Programs = OPERATORS,
+        **options: Any,
+    ) -> Exercise:
+        """The answer must be a class of dual or hyper-dual numbers, made from its 2 or 4 parts.
+
+        It needs every operator, with a plain number on either side too, and the `methods`.
+        """
+        return cls(libraries.NumberClass(with_methods(programs, methods), parts), **options)
+
+    @classmethod
+    def engine(
+        cls, *, methods: Sequence[str] = (), programs: Programs = OPERATORS | GRAPHS, **options: Any
+    ) -> Exercise:
+        """The answer must be a class for reverse mode, with `.data`, `.backward()` and `.grad`."""
+        return cls(libraries.Engine(with_methods(programs, methods)), **options)
+
+    @classmethod
+    def hessian_loop(cls, **options: Any) -> Exercise:
+        """The answer must be a function `hessian(f, x)`."""
+        return cls(libraries.HessianLoop(), **options)
+
+    @classmethod
+    def vjp(cls, f: Any, shapes: Any, *, where: Any = None, **options: Any) -> Exercise:
+        """The answer must be the backward pass of `f`, as for `hd.verify_vjp`."""
+        return cls(judges.ArrayDerivative("vjp", f, shapes, where), **options)
+
+    @classmethod
+    def jvp(cls, f: Any, shapes: Any, *, where: Any = None, **options: Any) -> Exercise:
+        """The answer must be the forward derivative of `f`, as for `hd.verify_jvp`."""
+        return cls(judges.ArrayDerivative("jvp", f, shapes, where), **options)
 
     def check(self, answer: Any, *, raises: bool = False) -> Feedback:
         """Grade an answer. With `raises`, all but a correct one is an `AssertionError`."""
         __tracebackhide__ = True
-        blanks: list[bool] = []
-        feedback = self._grade(_noting_blanks(answer, blanks) if is_function(answer) else answer)
-        if _is_blank(answer) or blanks and all(blanks):
-            feedback = Feedback(
-                "unanswered", "replace the ... with your answer, and run the cell again."
-            )
+        answer = answer.answer if isinstance(answer, Solution) else answer
+        forbidden = (
+            getattr(self._judge, "forbidden", Judge.forbidden) if self.refuse_drivers else ()
+        )
+        if name := student_code.uses(answer, forbidden):
+            message = f"this leaves the work to hd.{name}. Here you are to do it yourself."
+            feedback = Feedback("wrong", message, out_of=self.points)
+        else:
+            feedback = self._graded(answer)
         if raises and not feedback:
-            raise AssertionError(str(feedback))
+            raise AssertionError("FOR REVIEW, " * feedback.needs_review + str(feedback))
         return feedback
 
-    def solution(self) -> Any:
-        """One right answer."""
-        found = self._solution() if inspect.ismethod(self._solution) else self._solution
-        return (
-            found
-            if isinstance(found, sp.Basic | sp.MatrixBase)
-            else _Solution("This exercise has no model solution." if found is None else found)
-        )
+    def mark(self, answer: Any) -> float:
+        """Print the feedback and return the points, which nbgrader takes as partial credit."""
+        feedback = self.check(answer)
+        print("FOR REVIEW, " * feedback.needs_review + str(feedback))
+        return float(feedback.points)
 
-    def _grade(self, answer: Any) -> Feedback:
+    def accepted(self, answer: Any) -> Any:
+        """The answer if it is correct, and else the model answer, so that a notebook can go on."""
+        if self.check(answer):
+            return answer
+        print("Going on with the supplied solution, until yours is proved.")
+        return self._model()
+
+    def solution(self, *, working: bool = True) -> Any:
+        """One right answer. The `working` that leads to it is shown first."""
+        for step in self._steps() if working else ():
+            show(step)
+        if isinstance(found := self._model(), sp.Basic | sp.MatrixBase):
+            return found
+        return Solution("This exercise has no model solution." if found is None else found)
+
+    def _model(self) -> Any:
+        if self._solution is None and isinstance(judge := self._judge, Formulas) and judge.order:
+            return working.derivatives(judge.values, judge.symbols, judge.order)
+        return self._solution
+
+    def _steps(self) -> list[Any]:
+        if self._working or not isinstance(judge := self._judge, Formulas):
+            return [Outline(line) for line in self._working.splitlines()]
+        return working.steps(judge.values, judge.symbols, judge.order)
+
+    def _parts(self, answer: Any) -> list[Feedback]:
         try:
-            verdict = self._judge(answer)
-        except Unreadable as reason:
-            return Feedback("undecided", f"your function could not be read for certain: {reason}")
+            if student_code.is_blank(answer):
+                raise Told(*UNANSWERED)
+            found = self._judge(answer)
+        except Told as told:
+            return [told.feedback] * len(self._shares)
         except Exception as error:  # a slip in a student's code must not stop the notebook
-            return Feedback(
-                "wrong",
-                f"your answer could not be read: {error or type(error).__name__}",
-                self.hint,
-            )
-        if verdict:
-            return Feedback("correct", "proved.")
-        if verdict.status == "undecided":
-            # Once the formulas have been compared, what is left over may give the solution away.
-            cause = (
-                ". Try to write it more simply." if verdict.evidence else f": {verdict.leftover[0]}"
-            )
-            return Feedback("undecided", f"found neither a proof nor a counterexample{cause}")
-        m = verdict.mistakes[0]
-        point = ", ".join(f"{s} = {x}" for s, x in m.point.items())
-        subject = "your answer" if m.entry == "answer" else f"your {m.entry}"
-        # A diagnosis may hold the missing term, which would give the solution away.
-        told = (
-            m.diagnosis
-            if m.diagnosis.startswith(_SAFE_TO_TELL)
-            else next((d for d in _WITHOUT_DETAIL if m.diagnosis.startswith(d)), "")
+            return [student_code.unreadable(error).feedback] * len(self._shares)
+        return found if isinstance(found, list) else [from_verdict(found)]
+
+    def _graded(self, answer: Any) -> Feedback:
+        """The first part that fails speaks for the whole."""
+        parts = self._parts(answer)
+        failed = [part for part in parts if part.status not in ("correct", "undecided")]
+        first = next(iter(failed or [part for part in parts if not part] or parts))
+        if all(part.status == "unanswered" for part in parts):
+            first = Feedback(*UNANSWERED)
+        return dataclasses.replace(
+            first,
+            hint=self.hint * (first.status == "wrong"),
+            reading=tuple(formula for part in parts for formula in part.reading),
+            points=round(sum(s for s, part in zip(self._shares, parts, strict=True) if part), 9),
+            out_of=self.points,
+            needs_review=any(part.status == "undecided" for part in parts),
         )
-        if not m.correct.free_symbols:
-            message = (
-                f"{subject} gives {m.claimed}, which is not it."  # the true number is the solution
-            )
-        else:
-            message = f"at {point} {subject} gives {m.claimed}, but it should be {m.true}."
-        return Feedback(
-            "wrong",
-            message + (f" {told[0].upper()}{told[1:]}." if told else ""),
-            self.hint,
-            m.point,
-        )
-
-
-class _Formulas:
-    """Judges formulas against a reference, or against its derivatives."""
-
-    def __init__(self, reference: Any, variables: Any, domain: str, where: Any, order: int) -> None:
-        self.reference, self.where, self.order = reference, where, order
-        self.counts = domain == "counts"
-        self.domain = "real" if self.counts else domain
-        self.symbols = Problem(self.domain, variables).symbols
-        if self.counts:
-            self.symbols = [sp.Symbol(s.name, integer=True, positive=True) for s in self.symbols]
-
-    def _read(self, problem: Problem, x: Any, *, condition: bool = False) -> list[Term]:
-        """Flat terms in our symbols: the student's symbols count by name."""
-        symbols = {s.name: s for s in self.symbols}
-        if isinstance(x, list | tuple | sp.MatrixBase):
-            return [t for item in x for t in self._read(problem, item, condition=condition)]
-        if isinstance(x, str):
-            parser = Parser(problem.expressions, self.symbols)
-            return [parser.condition(x) if condition else parser.formula(x)]
-        if isinstance(x, sp.Basic):
-            if x.has(sp.Derivative):
-                raise ValueError("it holds a derivative that is not worked out")
-            x = x.xreplace({s: symbols.get(s.name, s) for s in x.free_symbols})
-        terms = flat(problem.read(x, "the function"))
-        if unknown := {s.data.name for t in terms for s in t.symbols} - set(symbols):
-            raise ValueError(
-                f"it uses {', '.join(sorted(unknown))}, but the names are {', '.join(symbols)}"
-            )
-        return terms
-
-    def derivatives(self) -> Any:
-        """The model solution."""
-        xs, problem = self.symbols, Problem(self.domain, self.symbols)
-        (value,) = map(problem.expressions.shown, self._read(problem, self.reference))
-        result = (gradient, hessian)[self.order - 1](
-            lambda v: interpret(value, dict(zip(xs, v, strict=True))), xs
-        )
-        return result[0] if len(xs) == 1 else result
-
-    def __call__(self, answer: Any) -> Verdict:
-        problem = Problem(self.domain, self.symbols)
-        references = self._read(problem, self.reference)
-        where = (
-            TRUE
-            if self.where is None
-            else problem.condition(self._read(problem, self.where, condition=True))
-        )
-        wanted = [
-            (value, by)
-            for value in references
-            for by in itertools.product(problem.variables, repeat=self.order)
-        ]
-        answers, verdicts = problem.shaped(self._read(problem, answer), len(wanted), "it"), []
-        for k, ((value, by), formula) in enumerate(zip(wanted, answers, strict=True)):
-            goal = problem.goal(
-                "answer" if len(wanted) == 1 else f"entry {k + 1}", formula, (ONE, by)
-            )
-            verdict = judge(problem, value, [goal], where)
-            if self.counts and verdict.status == "undecided":
-                verdict = _by_parity(problem, value, goal, where) or verdict
-            verdicts.append(verdict)
-        return min(verdicts, key=lambda v: ("refuted", "undecided", "proved").index(v.status))
-
-
-def _by_parity(problem: Problem, value: Term, goal: Goal, where: Term) -> Verdict | None:
-    """A proof for even and odd counts apart, which settles a rounding such as n(n − 1) // 2."""
-    for counts in itertools.product(*((2 * n, 2 * n - 1) for n in problem.variables)):
-        new = dict(zip(problem.variables, counts, strict=True))
-        case = dataclasses.replace(goal, formula=replace(goal.formula, new))
-        if not (verdict := judge(problem, replace(value, new), [case], replace(where, new))):
-            return None
-    return verdict
