@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 
 from hdsym import __version__
+from hdsym.cli import spelling
 
 BAD_INPUT = 2
 _FORMULA_OPTIONS = ("--value", "--gradient", "--hessian", "--where")
@@ -35,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"hdsym {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, text: str, epilog: str | None = None) -> argparse.ArgumentParser:
         return commands.add_parser(
@@ -88,6 +89,9 @@ def _parser() -> argparse.ArgumentParser:
 
     course = command("course", "copy the course's notebooks into a folder")
     course.add_argument("folder", metavar="DIR")
+    course.add_argument(
+        "--homework", action="store_true", help="also write them as nbgrader assignments"
+    )
     return parser
 
 
@@ -107,10 +111,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a terminal may not have ⟨ or δ
-    options = _parser().parse_args(
+            stream.reconfigure(errors=spelling.HANDLER)
+    parser = _parser()
+    options = parser.parse_args(
         _with_formulas_kept(sys.argv[1:] if arguments is None else arguments)
     )
+    if options.command is None:
+        parser.print_help()
+        return 0
     try:
         status: int = importlib.import_module(f"hdsym.cli.{options.command}").run(options)
         sys.stdout.flush()

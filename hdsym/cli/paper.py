@@ -3,34 +3,39 @@
 from __future__ import annotations
 
 import argparse
+import functools
 
-from hdsym.cli.terminal import show
+from hdsym.cli.terminal import show_fitted
 from hdsym.paper import errata
 from hdsym.paper.walkthrough import walkthrough
 from hdsym.verification import Verdict
 
+WIDTH = 79
+
 
 def run(options: argparse.Namespace) -> int:
-    show(
-        "M. Neuenhofen, Review of theory and implementation of hyper-dual numbers for first and",
+    say, verdicts, found = functools.partial(show_fitted, width=WIDTH), [], errata()
+    say(
+        "M. Neuenhofen, Review of theory and implementation of hyper-dual numbers for first and "
+        "second order automatic differentiation, arXiv:1801.03614",
         "bold",
     )
-    show("second order automatic differentiation, arXiv:1801.03614", "bold")
-    sound = True
-    for title, items in walkthrough():
-        show(f"\n{title}", "bold underline")
+    sections = list(walkthrough())
+    for title, items in sections:
+        say(f"\n{title}", "bold underline")
         for item in items:
-            show("")
-            show(item)
-            sound &= bool(item) if isinstance(item, Verdict) else True
-    show("\nErrata", "bold underline")
-    show("\nThese are slips in the presentation. The method and its theorem are not affected.")
-    for number, erratum in enumerate(errata(), 1):
-        show(
-            f"\n{number}. {erratum.title}" + ("" if erratum.confirmed else " (NOT CONFIRMED)"),
-            "bold",
-        )
-        show(f"   printed    {erratum.printed}\n   corrected  {erratum.corrected}")
-        show("   evidence   " + "\n              ".join(erratum.evidence))
-        sound &= erratum.confirmed
-    return 0 if sound else 1
+            say("")
+            say(item)
+            verdicts += [bool(item)] * isinstance(item, Verdict)
+    say("\nErrata", "bold underline")
+    say("\nThese are slips in the presentation. The method and its theorem are not affected.")
+    for number, erratum in enumerate(found, 1):
+        say(f"\n{number}. {erratum.title}" + " (NOT CONFIRMED)" * (not erratum.confirmed), "bold")
+        say(f"   printed    {erratum.printed}\n   corrected  {erratum.corrected}")
+        say("   evidence   " + "\n              ".join(erratum.evidence))
+    confirmed = sum(erratum.confirmed for erratum in found)
+    say("\nSummary", "bold underline")
+    say(f"\nReproduced: {len(sections)} computations, on symbols and on numbers.")
+    say(f"Proved: {sum(verdicts)} of {len(verdicts)} claims, the rule for sin and the theorem.")
+    say(f"Confirmed: {confirmed} of {len(found)} errata, each with a correction that passes.")
+    return 0 if all(verdicts) and confirmed == len(found) else 1

@@ -70,7 +70,7 @@ def _matlab_example() -> Table:
         rows.append([f"∂²f/∂x{index[i]}∂x{index[j]}", *(side[2][i, j] for side in sides)])
     return Table(
         ["", "on symbols", "at (1+i, 2.3, π)"],
-        [[name, e, as_text(complex(z), 17)] for name, e, z in rows],
+        [[name, e, as_text(complex(z), 15)] for name, e, z in rows],
     )
 
 
