@@ -9,6 +9,7 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
+import sympy as sp
 from scipy import linalg, special, stats
 
 import hdsym as hd
@@ -31,6 +32,13 @@ def through_a_view(x):
     return y @ y
 
 
+def through_a_copy(x):
+    y = x[[0, 1, 0]]
+    every_other = np.ascontiguousarray(y[::2])
+    every_other *= 2
+    return y @ y
+
+
 @each_method
 @pytest.mark.parametrize(
     "f",
@@ -49,6 +57,12 @@ def through_a_view(x):
         lambda x: math.fsum([x[0], 1e17, -1e17]),
         lambda x: special.rgamma(x[0] - 2.7) + special.rgamma(x[1]),
         lambda x: stats.norm(x[0]).pdf(x=x[1]),
+        lambda x: special.softmax(np.where([False, False], x, -1e30)) @ x,
+        lambda x: special.log_softmax(np.where([False, False], x, np.finfo(float).min)) @ x,
+        lambda x: np.sum(np.trapezoid(np.outer(x, [1, 2, 4]), dx=np.array([[1, 2, 3]]), axis=0)),
+        lambda x: np.linalg.lstsq([[1, 1j], [1j, 2], [1, 3]], x[[0, 1, 1]])[1].sum(),
+        lambda x: x[0] * np.interp(x[1] + 9, [0, 1, 1.5], [0, 1e20, 2]),
+        through_a_copy,
     ],
 )
 def test_value_and_slopes_are_those_on_floats(f, method):
@@ -176,3 +190,73 @@ def test_exact_inputs_stay_exact():
 def test_labels_that_are_not_positions_are_refused():
     with pytest.raises(ValueError, match="labels"):
         hd.gradient(lambda x: x[0], pd.Series([1.0, 2.0], index=[1, 0]))
+
+
+SCALARS = int, float
+
+
+def into_a_cell(x):
+    def add_to(total):
+        total += x[1] ** 2
+
+    add_to(cell := np.zeros_like(x[0]))
+    return cell + x[0]
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: x[0] ** 2 if isinstance(x[0], SCALARS) else 0 * x[0],
+        lambda x: x[0] ** 2 if isinstance(x[0], np.number) else 0 * x[0],
+        lambda x: np.sum(x if x.dtype == np.float64 else x / 255),
+        lambda x: pd.DataFrame({"a": x, "b": [1.0, 1]}).sum(numeric_only=True).sum(),
+        into_a_cell,
+    ],
+)
+def test_what_tells_our_numbers_from_floats_is_loud(f):
+    with pytest.warns(hd.DerivativeWarning, match="plain floats"):
+        hd.gradient(f, np.array([1.0, 2.0]))
+
+
+@pytest.mark.parametrize(
+    ("f", "x"),
+    [
+        (lambda s: s.std(), pd.Series([1.0, 2, 4])),
+        (lambda p: p["s"].var(), {"s": pd.Series([1.0, 2, 4])}),
+        (lambda d: d[0][1] ** 2, pd.DataFrame([[1.0, 2], [3, 7]])),
+        (lambda m: (m * m).trace(), sp.Matrix(2, 2, sp.symbols("a:d"))),
+    ],
+)
+def test_an_argument_that_means_something_else_as_an_array_is_loud(f, x):
+    with pytest.warns(hd.DerivativeWarning, match="in place of your"):
+        hd.gradient(f, x)
+
+
+def test_an_argument_that_means_the_same_as_an_array_is_quiet():
+    a, b = sp.symbols("a b")
+    assert hd.gradient(lambda s: (s**2).sum(), pd.Series([1.0, 2])).tolist() == [2, 4]
+    assert list(hd.gradient(lambda v: v[0] / v[1], sp.Matrix([a, b]))) == [1 / b, -a / b**2]
+
+
+@pytest.mark.parametrize("x", [1e-8, -2 + 1e-9, 0.3, -4.5])
+def test_the_reciprocal_gamma_function_is_smooth_beside_the_poles(x):
+    with mp.workdps(60):
+        expected = [float(c) for c in mp.taylor(mp.rgamma, mp.mpf(x), 5)]
+    assert hd.taylor(special.rgamma, x, 5) == pytest.approx(expected, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("f", "slope"),
+    [
+        (lambda x: stats.norm.logpdf(x, 1, 3), sp.Rational(-1, 9)),
+        (lambda x: np.interp(x, [0, 3], [0, 1]), sp.Rational(1, 3)),
+        (lambda x: math.hypot(1, 2, x), sp.Rational(2, 3)),
+        (lambda x: math.ldexp(x, -2), sp.Rational(1, 4)),
+        (lambda x: np.linalg.lstsq([[1], [2]], hd.array([x, x]))[0][0], sp.Rational(3, 5)),
+        (lambda x: hd.beta(1, x), sp.Rational(-1, 4)),
+    ],
+)
+def test_whole_numbers_stay_exact_beside_exact_input(f, slope):
+    found = hd.derivative(f, sp.Integer(2))
+    assert not found.has(sp.Float)
+    assert sp.simplify(found - slope) == 0

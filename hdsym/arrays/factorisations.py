@@ -15,7 +15,7 @@ from hdsym.arrays.moving import stack
 from hdsym.arrays.reductions import total
 from hdsym.arrays.ufuncs import concrete, where
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, Box, Num, compare, field_of, order_of, value_of
+from hdsym.fields import FLOATS, Box, Num, compare, field_of, order_of, together, value_of
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import hypot, sqrt
 from hdsym.rules.core import Caveat
@@ -159,7 +159,7 @@ class _OnlyOnFloats:
 
 @implements("linalg.lstsq")
 def _lstsq(a: Num, b: Num, rcond: float | None = None) -> Num:
-    a, b = lift(a), real(lift(b))
+    a, b = map(lift, together([unwrap(a), unwrap(real(lift(b)))]))
     if a.ndim != 2 or len(a) != len(b):
         raise np.linalg.LinAlgError("Incompatible dimensions")
     eps = np.finfo(float).eps
@@ -168,5 +168,6 @@ def _lstsq(a: Num, b: Num, rcond: float | None = None) -> Num:
     if field_of(a) is FLOATS:
         rank = int(np.linalg.matrix_rank(value_of(a), rtol=rcond))
         s = svd(a, compute_uv=False) if isinstance(unwrap(a), Box) else np.linalg.svdvals(unwrap(a))
-    squares = np.atleast_1d(total((b - a @ x) ** 2, 0))
+    rest = b - a @ x
+    squares = np.atleast_1d(total((abs(rest) if np.iscomplexobj(rest) else rest) ** 2, 0))
     return x, squares if len(a) > rank == a.shape[1] else np.zeros(0), rank, s

@@ -12,6 +12,7 @@ from hdsym.arrays.handle import Array, array, laid_out_like, unwrap, wrap
 from hdsym.arrays.primitives import broadcast, join, positions_of, take
 from hdsym.errors import UnsupportedError
 from hdsym.fields import FLOATS, Box, Formula, Num, as_objects, field_of, shape_of
+from hdsym.numbers.scope import CLOSE_CALLS
 
 
 def moved(a: Num, function: Formula) -> Num:
@@ -158,6 +159,7 @@ def full_like(a: Num, fill_value: Num, dtype: Any = None, *, shape: Any = None) 
     size = a.shape if shape is None else np.broadcast_shapes(shape)
     if dtype is not None and np.dtype(dtype).kind in "biu":
         return np.full(size, fill_value, dtype)
+    CLOSE_CALLS.oddities += not size  # NumPy's 0-d array could be written to
     fill, field = unwrap(fill_value), field_of(a)
     if not isinstance(fill, Box):
         exact = field is not FLOATS and not field.rounds and not shape_of(fill)

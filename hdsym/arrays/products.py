@@ -249,10 +249,14 @@ def _interp(x: Num, xp: Num, fp: Num) -> Num:
         raise ValueError("xp and fp must be vectors of one length")
     if len(xp) == 1:
         return fp[0] + np.zeros(shape(x), int)
-    before, x = concrete(x) < concrete(xp[0]), minimum(maximum(x, xp[0]), xp[-1])
+    if np.any(np.diff(concrete(xp)) < 0):
+        raise UnsupportedError("numpy.interp needs an xp that increases: sort xp and fp together")
+    before = np.asarray(concrete(x) < concrete(xp[0]), bool)
+    after = np.asarray(concrete(x) > concrete(xp[-1]), bool)
+    x = minimum(maximum(x, xp[0]), xp[-1])
     k = np.clip(np.searchsorted(concrete(xp), concrete(x), "right") - 1, 0, len(xp) - 2)
     offset, width = x - xp[k], xp[k + 1] - xp[k]
-    on_knot, is_jump = (concrete(offset) == 0) & (k > 0), concrete(width) == 0
+    on_knot, is_jump = (concrete(offset) == 0) & (k > 0), np.equal(concrete(width), 0)
     slope = (fp[k + 1] - fp[k]) / where(is_jump, 1, width)
     inside = fp[k] + tied(offset, 1 + (on_knot & ~before & ~is_jump)) * slope
-    return where(before, fp[0], where(is_jump, fp[-1], inside))
+    return where(before, fp[0], where(is_jump | after, fp[-1], inside))

@@ -241,7 +241,8 @@ def _trapezoid(y: Num, x: Num = None, dx: Num = 1, axis: int = -1) -> Num:
     y = np.moveaxis(lift(y), axis, -1)
     if x is not None:
         dx = _diff(x if ndim(x) == 1 else np.moveaxis(x, axis, -1))
-    return total((y[..., 1:] + y[..., :-1]) * dx, -1) / 2
+        return total((y[..., 1:] + y[..., :-1]) * dx, -1) / 2
+    return total(np.moveaxis(y[..., 1:] + y[..., :-1], -1, axis) * dx, axis) / 2
 
 
 @implements("gradient")

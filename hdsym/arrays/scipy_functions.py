@@ -18,7 +18,7 @@ from hdsym.arrays.reductions import logsumexp
 from hdsym.arrays.standing_in import switch
 from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
-from hdsym.fields import Num, order_of
+from hdsym.fields import Num, field_of, order_of, together, value_of
 from hdsym.rules.arithmetic import exp, log, sqrt
 from hdsym.rules.branches import pi
 from hdsym.rules.special import log_ndtr, ndtr, ndtri, polygamma
@@ -28,7 +28,10 @@ _HINTS = ("check_finite", "overwrite_a", "overwrite_b")
 
 
 def _log_softmax(x: Num, axis: Any = None) -> Num:
-    return lift(x) - logsumexp(x, axis, keepdims=True)
+    # Twice, since the first sum is rounded to the size of the largest entry, however large.
+    x = lift(x)
+    near_zero = x - logsumexp(value_of(x), axis, keepdims=True) if field_of(x).rounds else x
+    return near_zero - logsumexp(near_zero, axis, keepdims=True)
 
 
 def _triangle(a: Num, lower: bool) -> Num:
@@ -136,7 +139,7 @@ _METHODS = (*_OF_A_POINT, "ppf", "isf")
 
 
 def _normal(name: str, x: Num = None, loc: Num = 0, scale: Num = 1, *, q: Num = None) -> Num:
-    x, loc, scale = map(lift, (q if x is None else x, loc, scale))
+    x, loc, scale = map(lift, together([unwrap(v) for v in (q if x is None else x, loc, scale)]))
     scale = scale + 0 * sqrt(scale)  # as in SciPy, a negative scale has no value
     if name in ("ppf", "isf"):
         return loc + scale * (ndtri(x) if name == "ppf" else -ndtri(x))

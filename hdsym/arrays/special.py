@@ -8,7 +8,7 @@ import numpy as np
 
 from hdsym.arrays.dispatch import UFUNCS
 from hdsym.arrays.ufuncs import lifted, where
-from hdsym.fields import Num, compare, field_of, value_of
+from hdsym.fields import Num, compare, field_of, together, value_of
 from hdsym.rules.arithmetic import exp, log, log1p, sqrt
 from hdsym.rules.branches import for_accuracy, is_real
 from hdsym.rules.piecewise import absolute, sign
@@ -19,7 +19,7 @@ _LARGE = 100
 
 def betaln(a: Num, b: Num) -> Num:
     """log |B(a, b)|."""
-    a, b = (np.asarray(x) if isinstance(x, list | tuple) else x for x in (a, b))
+    a, b = together([np.asarray(x) if isinstance(x, list | tuple) else x for x in (a, b)])
     plain = gammaln(a) + gammaln(b) - gammaln(a + b)
     if not field_of(plain).rounds or not is_real(plain):
         return plain
@@ -37,6 +37,7 @@ def betaln(a: Num, b: Num) -> Num:
 
 def beta(a: Num, b: Num) -> Num:
     """Euler's B(a, b)."""
+    a, b = together([a, b])
 
     def by_logarithms() -> Num:  # since the three factors overflow long before their quotient
         p, q = value_of(a), value_of(b)

@@ -27,6 +27,7 @@ from hdsym.fields import (
     together,
     value_of,
 )
+from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.rules import SHIPPED
 
 
@@ -45,7 +46,7 @@ def _if_needed(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable
 
 
 def _hypot(*xs: Num) -> Num:
-    return functools.reduce(np.hypot, xs) if len(xs) > 1 else abs(xs[0])
+    return functools.reduce(SHIPPED["hypot"], together(xs)) if len(xs) > 1 else abs(xs[0])
 
 
 def _log_to_base(x: Num, base: Num) -> Num:
@@ -60,7 +61,7 @@ MATH: dict[str, Callable[..., Num]] = {
     "hypot": _hypot,
     "dist": lambda p, q: _hypot(*(a - b for a, b in zip(p, q, strict=True))),
     "remainder": lambda x, y: x - y * np.rint(x / y),
-    "ldexp": lambda x, k: x * 2.0**k,
+    "ldexp": lambda x, k: x * together([x, 2])[1] ** k,
     "modf": lambda x: (x - np.trunc(x), np.trunc(x)),
     "phase": lambda z: np.angle(z),
     "polar": lambda z: (abs(z), np.angle(z)),
@@ -111,6 +112,8 @@ def _constructor(theirs: Any, x: Any, dtype: Any = None, **options: Any) -> Num:
     if dtype is not None and np.dtype(dtype).kind not in "fc":
         return theirs(x, dtype, **options)
     keeps = isinstance(x, Array) and not options.get("copy", theirs is np.array)
+    keeps = keeps and (theirs is not np.ascontiguousarray or x._positions.flags.c_contiguous)
+    CLOSE_CALLS.oddities += not shape_of(unwrap(x))  # NumPy's 0-d array could be written to
     result = x if keeps else array(x)
     if dtype is not None and np.dtype(dtype).kind == "c" and not np.iscomplexobj(result):
         result = result + 0j

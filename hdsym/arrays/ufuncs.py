@@ -189,13 +189,14 @@ def _divergence(x: Num, y: Num) -> Num:
 
 
 def _reciprocal_gamma(x: Num) -> Num:
-    """By reflection at the poles of Γ, where this is smooth."""
+    """By reflection on the side of the poles of Γ, where this is smooth."""
     if field_of(x) is not FLOATS or np.iscomplexobj(value_of(x)):
         return 1 / gamma(x)
-    pole = compare("le", x, 0) & compare("eq", x, floor(value_of(x)))
-    at = where(pole, x, 0)
-    sine = (1 - 2 * mod(value_of(at), 2)) * sin(pi(x) * (at - value_of(at)))
-    return where(pole, gamma(1 - at) * sine / pi(x), 1 / gamma(where(pole, 1, x)))
+    left = compare("lt", value_of(x), 0.5)
+    at = where(left, x, 0)
+    pole = floor(value_of(at) + 0.5)
+    sine = (1 - 2 * mod(pole, 2)) * sin(pi(x) * (at - pole))
+    return where(left, gamma(1 - at) * sine / pi(x), 1 / gamma(where(left, 1, x)))
 
 
 def _as_numpy_tells(function: Formula) -> Formula:

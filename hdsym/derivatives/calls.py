@@ -59,7 +59,10 @@ class Call:
         def job(x: Num) -> Num:
             return compute(self.runs, x, self.method)
 
-        return computed(self.runs, job, self.point, self.layout.given, order, by_columns)
+        result = computed(self.runs, job, self.point, self.layout.given, order, by_columns)
+        if type(self.layout.form) is not np.ndarray:
+            checks.report_other_meaning(self.runs, self.layout.form)
+        return result
 
     def finished(self, result: Num) -> Num:
         return delivered(unwrap(result), self.point)

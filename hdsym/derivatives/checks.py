@@ -1,15 +1,18 @@
-"""Two looks at a finished result: for a NaN, and for a slope that a comparison has hidden."""
+"""Looks at a finished result: for a NaN, a slope hidden by a comparison, a change of meaning."""
 
 from __future__ import annotations
 
+import contextlib
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from hdsym.derivatives.layout import tree_map
 from hdsym.derivatives.runs import Runs
 from hdsym.errors import warn
-from hdsym.fields import FLOATS, Box, Num, field_of, holds_anywhere, is_undefined
+from hdsym.fields import FLOATS, Box, Num, field_of, holds_anywhere, is_undefined, value_of
 from hdsym.program.limits import explain_nan
 
 _STEPS = 1e-6, 1e-4, 1e-2
@@ -61,3 +64,31 @@ def _changes(runs: Runs, x: Any, y: Any, flat: Any, order: int) -> Iterator[bool
             seen = (abs(left) > 1e-11 * abs(y)) & (abs(right) > 1e-11 * abs(y))
             fits = (abs(powers[0] - order) < 0.4) & (abs(powers[1] - order) < 0.4)
             yield bool(np.any(seen & fits & (np.sign(np.real(left * right)) == (-1) ** order)))
+
+
+def report_other_meaning(runs: Runs, given: Any) -> None:
+    """f gets an array, on which `*`, `.std()` or an index may not mean what they do on `given`."""
+    foreign: list[Any] = []
+
+    def copy(x: Any) -> Any:
+        foreign.extend([x] * (hasattr(x, "to_numpy") or bool(getattr(x, "is_Matrix", False))))
+        return x.copy() if isinstance(x, np.ndarray) or foreign and x is foreign[-1] else x
+
+    argument, differs = tree_map(copy, given), False
+    if not foreign:
+        return
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        theirs = np.ravel(np.array(runs.f(argument, *runs.args), object))
+        ours = np.ravel(np.array(value_of(runs.value), object))
+        differs = len(ours) != len(theirs) or any(map(_are_unequal, ours, theirs))
+    if differs:
+        warn(
+            f"f was given an array in place of your {type(foreign[0]).__name__}, and has another "
+            "value on that. Write f for NumPy's arrays, and pass np.array(x)"
+        )
+
+
+def _are_unequal(a: Any, b: Any) -> bool:
+    if getattr(a - b, "free_symbols", None):
+        return (a - b).equals(0) is False
+    return not np.isclose(complex(a), complex(b), 1e-7, 1e-10, equal_nan=True)

@@ -22,8 +22,10 @@ from hdsym.derivatives.inputs import Function
 from hdsym.errors import is_users
 
 ALL = for_functions, for_new_arrays
-_TYPE_TESTS = {"isinstance", "type", "issubdtype", "kind"}
-_TYPES = {"float", "float64", "floating", "ndarray", "Number", "Real", "dtype"}
+_TYPE_TESTS = {"isinstance", "issubclass", "type", "__class__"}
+_TYPES = set(
+    "float float64 double floating inexact number generic ndarray Number Complex Real".split()
+)
 _LISTS = {"BUILD_LIST", "BUILD_TUPLE", "list"}
 
 
@@ -64,9 +66,11 @@ def plan_for(f: Function, args: tuple[Any, ...] = ()) -> Plan:
         tables = for_functions, for_constructors
     elif named or any(map(for_functions, objects)):
         tables = (for_functions,)
+    classes = [x for x in objects if isinstance(x, type)]
     compares = (
-        names & {"POP_EXCEPT", "MATCH_CLASS"}
-        or (names & _TYPE_TESTS and names & _TYPES)
+        names & {"POP_EXCEPT", "MATCH_CLASS", "dtype", "issubdtype"}
+        or (names & _TYPE_TESTS and _TYPES & names.union(x.__name__ for x in classes))
+        or "pandas" in modules.union(str(x.__module__).partition(".")[0] for x in classes)
         or any(hasattr(x, "dispatch") for x in everyones)  # from functools.singledispatch
     )
     plan = Plan(tables, bool(compares), "UNARY_INVERT" in names)
