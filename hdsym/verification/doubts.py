@@ -107,4 +107,4 @@ def _is_beyond_margins(found: Refuted, floats: Floats) -> bool:
         return stands
     if (stands := _stands(found, floats, long, 2.0 ** (12 - floats.bits))) is not None:
         return stands
-    return _stands(found, floats, [], 0) is None  # the point is too fine for balls in any case
+    return not long and _stands(found, floats, [], 0) is None  # too fine for balls in any case

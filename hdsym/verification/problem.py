@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import warnings
 from collections.abc import Callable, Sequence
@@ -137,6 +136,11 @@ class Problem:
                     f"the value has the symbols {symbols}: say which "
                     "to differentiate by, with variables=[...]"
                 )
+            for names in map(
+                _own_names, self._pieces[len(flat([part])) :][:1]
+            ):  # or in the order of the gradient's
+                if sorted(names) == sorted(map(str, symbols)):
+                    symbols = [{str(s): s for s in symbols}[name] for name in names]
             self.use_variables(symbols)
         return values
 
@@ -144,7 +148,7 @@ class Problem:
         """Terms, in nested lists if there are several."""
         if isinstance(part, list | tuple):
             return [self.read(item, name, arguments) for item in part]
-        arguments = self.variables if arguments is None else arguments
+        arguments = self._arguments_of(part) if arguments is None else arguments
         try:
             with self.clock.enforced():
                 if not is_function(part):
@@ -158,6 +162,15 @@ class Problem:
             raise TooLarge(f"{reason} while {name} was being read") from None
         except RecursionError:
             raise TooLarge(f"{name} is nested too deeply") from None
+
+    def _arguments_of(self, part: Any) -> Sequence[Term]:
+        """The variables in turn, unless a callable's parameters name SymPy's symbols, or a few."""
+        names = _own_names(part)
+        known = {str(s): s for s in (*self._given(), *self.symbols)}
+        is_by_name = self._given() or len(names) < len(self.symbols)
+        if names and is_by_name and known.keys() >= set(names):
+            return [self.expressions.read(known[name]) for name in names]
+        return self.variables
 
     def _read_callable(
         self, function: Callable[..., Any], name: str, arguments: Sequence[Any]
@@ -257,6 +270,13 @@ class Problem:
         return found
 
 
+def _own_names(part: Any) -> list[str]:
+    """The parameters of a function that the user wrote."""
+    if isinstance(part, sp.Lambda):
+        return list(map(str, part.variables))
+    return parameter_names(part) or [] if hasattr(part, "__code__") else []
+
+
 def _all(conditions: Sequence[Term]) -> Term:
     conditions = [c for c in conditions if c is not TRUE]
     return conditions[0] if len(conditions) == 1 else make("and", *conditions)
@@ -266,16 +286,22 @@ def _explained(
     error: Exception, function: Callable[..., Any], arguments: Sequence[Any]
 ) -> Exception:
     """An error while tracing is the user's own only if the callable fails on numbers too."""
-    trials = [
-        (x, Unreadable(f"a function works on floats only ({first_line(error)})"))
-        for x in (0.5, 2.0, -0.5)
-    ]
+    on_floats = Unreadable(f"a function works on floats only ({first_line(error)})")
+    trials = [(x, on_floats) for x in (0.5, 2.0, -0.5)]
+    failures = []
     for x, reason in [
         *trials,
         (np.linspace(0.25, 0.75, 3), NeedsShapes("its argument as an array")),
     ]:
-        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-            results = flat(function(*filled(arguments, dict.fromkeys(flat(arguments), x))))
-            if all(isinstance(y, int | float | complex | np.number) for y in results):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                results = flat(function(*filled(arguments, dict.fromkeys(flat(arguments), x))))
+            if all(hasattr(y, "__float__") or isinstance(y, complex) for y in results):
                 return reason
-    return error
+        except Exception as failure:
+            failures.append(failure)
+    # These points may all lie outside its domain.
+    is_outside = [
+        isinstance(e, ValueError | ArithmeticError) and str(e) != str(error) for e in failures[:3]
+    ]
+    return on_floats if is_outside == [True] * 3 else error

@@ -2,9 +2,11 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import optimize
 from sympy import Abs, Derivative, Eq, I, Max, Min, Ne, exp, floor, log, pi, sign, sqrt
 from sympy.physics.units import speed_of_light
 
@@ -161,3 +163,33 @@ def test_an_overload_takes_its_arguments_by_name():
 
 def test_the_argument_of_a_complex_term():
     assert hd.verify(sp.arg(1 + sp.I * x), 1 / (1 + x**2))
+
+
+@pytest.mark.parametrize(
+    ("value", "gradient", "options", "status"),
+    [
+        (p * Abs(x), p, {"variables": x, "where": lambda p: p > 0}, "refuted"),
+        (x * Abs(p), p, {"variables": x, "where": lambda p: p > 0}, "proved"),
+        (x * p**2, lambda x, p: [p**2, 2 * x * p], {}, "proved"),
+        (x * p**2, lambda x, p: [2 * x * p, x**2], {}, "refuted"),
+        (x * p**2, lambda x, p: [2 * x * p, p**2], {"variables": [p, x]}, "proved"),
+        (lambda x, y: x * abs(y), lambda x, y: [y, x], {"where": lambda y: y > 0}, "proved"),
+    ],
+)
+def test_a_parameter_that_names_a_symbol_gets_that_symbol(value, gradient, options, status):
+    assert hd.verify(value, gradient, **options).status == status
+
+
+def test_a_computed_threshold_refutes_nothing_at_its_own_kink():
+    verdict = hd.verify(
+        lambda x: np.where(x > np.cbrt(3), x**3, 3), lambda x: np.where(x**3 > 3, 3 * x * x, 0)
+    )
+    assert verdict.status != "refuted"
+
+
+@pytest.mark.parametrize(
+    "value",
+    [lambda x: mpmath.besselj(0, x), lambda x: optimize.brentq(lambda u: u - x, 200, 400)],
+)
+def test_code_that_needs_numbers_is_undecided(value):
+    assert hd.verify(value, lambda x: 1, where=lambda x: x > 300).status == "undecided"

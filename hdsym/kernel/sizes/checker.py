@@ -185,8 +185,8 @@ def _require_tame(formula: Term, ties: list[Term], normal: Normal) -> None:
     used_otherwise = {pattern(u) for u in subterms(formula) if u.op == "compare"}
     for u, _ in steps(formula):
         _require_values(u, normal)
-        for gap in _gaps_in(u, normal.knowledge):
-            shared = all(normal.term_of(normal.factors[f]) in ties for f in zeros(gap))
+        for hole in _gaps_in(u, normal.knowledge):
+            shared = all(normal.term_of(normal.factors[f]) in ties for f in zeros(hole))
             require(shared, "the formula tests for NaN where the value has no special case")
         if u.op == "abs" or (x := _switch(u)) is None or normal.knowledge.is_positive(x):
             continue

@@ -21,6 +21,8 @@ from hdsym.reading.frameworks.watching import Seen, watched
 from hdsym.reading.traced import Stop
 
 Function: TypeAlias = Callable[..., list[Any]]
+Leaves = tuple[dict[str, Any], Callable[[Sequence[Any]], Any]]
+"""What nested dicts and lists hold, by its path; and how to put them together again."""
 Graph: TypeAlias = Callable[[Sequence[Tensor]], list[Tensor]]
 _MOST_SUBSETS = 4
 
@@ -61,6 +63,9 @@ class Framework(abc.ABC):
     @abc.abstractmethod
     def is_differentiated(self, x: Any) -> bool:
         """Whether one of the user's `inputs` is, as opposed to being a constant."""
+
+    @abc.abstractmethod
+    def leaves(self, x: Any) -> Leaves: ...
 
     @abc.abstractmethod
     def flattened(self, f: Callable[..., Any]) -> Function:

@@ -14,7 +14,7 @@ from jax.extend.core import jaxprs_in_params
 from hdsym.reading import Unreadable, first_line
 from hdsym.reading.arrays.grid import Dims
 from hdsym.reading.frameworks import jax_graphs
-from hdsym.reading.frameworks.framework import Framework, Function, Graph, TraceFailed
+from hdsym.reading.frameworks.framework import Framework, Function, Graph, Leaves, TraceFailed
 from hdsym.reading.frameworks.watching import named_sizes
 
 _SIZE = type(jax.export.symbolic_shape("n")[0])
@@ -45,6 +45,10 @@ class Jax(Framework):
 
     def is_differentiated(self, x: Any) -> bool:
         return isinstance(x, jax.Array | np.ndarray) and jnp.issubdtype(x.dtype, np.floating)
+
+    def leaves(self, x: Any) -> Leaves:
+        found, form = jax.tree.flatten_with_path(x)
+        return {jax.tree_util.keystr(path): leaf for path, leaf in found}, form.unflatten
 
     @property
     def asks_what_is_wanted(self) -> bool:

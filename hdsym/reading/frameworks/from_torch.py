@@ -14,12 +14,19 @@ from torch._subclasses.fake_tensor import DataDependentOutputException, FakeTens
 from torch.autograd import forward_ad
 from torch.fx.experimental import symbolic_shapes as sizes
 from torch.fx.experimental.proxy_tensor import make_fx
-from torch.utils._pytree import tree_leaves
+from torch.utils._pytree import keystr, tree_flatten_with_path, tree_leaves
 
 from hdsym.reading import NeedsNumbers, Unreadable, first_line
 from hdsym.reading.arrays.grid import Dims
 from hdsym.reading.frameworks import torch_graphs
-from hdsym.reading.frameworks.framework import Framework, Function, Graph, TraceFailed, examples
+from hdsym.reading.frameworks.framework import (
+    Framework,
+    Function,
+    Graph,
+    Leaves,
+    TraceFailed,
+    examples,
+)
 from hdsym.reading.frameworks.torch_arrays import ON_ARRAYS
 from hdsym.reading.frameworks.torch_branches import Branches
 from hdsym.reading.frameworks.torch_routines import ADDING, MOVING
@@ -66,6 +73,10 @@ class Torch(Framework):
     def is_differentiated(self, x: Any) -> bool:
         return isinstance(x, torch.Tensor) and x.requires_grad and x.is_floating_point()
 
+    def leaves(self, x: Any) -> Leaves:
+        found, form = tree_flatten_with_path(x)
+        return {keystr(path): leaf for path, leaf in found}, form.unflatten
+
     @property
     def asks_what_is_wanted(self) -> bool:
         return not self.seen.names.isdisjoint(["needs_input_grad", "requires_grad"])
@@ -80,6 +91,11 @@ class Torch(Framework):
             if not kept:  # as in gradcheck, the results that are marked as constants are left out
                 kept.extend([k for k, y in enumerate(ys) if y.requires_grad] or range(len(ys)))
                 self.has_forward_mode = _has_own_jvp(ys)
+                self.assumptions += [
+                    f"result {k} is meant to have no gradient, and is left out"
+                    for k, y in enumerate(ys)
+                    if k not in kept and y.is_floating_point()
+                ]
             return [ys[k] for k in kept]
 
         return function

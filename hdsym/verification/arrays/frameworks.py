@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -30,11 +31,14 @@ def verify_tensors(
 ) -> Verdict:
     require_functions(f, *[where] * (where is not None))
     call = getattr(f, "apply", f) if isinstance(f, type) else f
+    nested: Callable[[Any], Sequence[Any]]
     if inputs is None:
         shapes = checked_shapes(shapes)
-        inputs, moving = shapes, list(range(len(shapes)))
+        inputs, moving, nested = shapes, list(range(len(shapes))), tuple
+        names = argument_names(_as_written(call), len(inputs))
     else:
         inputs = inputs if isinstance(inputs, tuple | list) else (inputs,)
+        names, inputs, nested = _taken_apart(framework, _as_written(call), inputs)
         moving = [k for k, x in enumerate(inputs) if framework.is_differentiated(x)]
         if not moving and framework.name == "JAX":  # which takes Python's floats too
             moving = [k for k, x in enumerate(inputs) if isinstance(x, float)]
@@ -45,10 +49,9 @@ def verify_tensors(
                 f"shapes must have a tuple for each of the {len(moving)} inputs with a gradient"
             )
         shapes = checked_shapes(shapes or [tuple(getattr(inputs[k], "shape", ())) for k in moving])
-    names = argument_names(_as_written(call), len(inputs))
 
     def of_moving(function: Callable[..., Any]) -> Function:
-        return holding_the_rest(function, inputs, moving)[0]
+        return holding_the_rest(lambda *xs: function(*nested(xs)), inputs, moving)[0]
 
     function = framework.flattened(of_moving(call))
     passes = _Passes(framework, function, len(moving), order)
@@ -65,6 +68,25 @@ def verify_tensors(
         framework.assumptions,
     )
     return decided(rule, shapes, timeout)
+
+
+def _taken_apart(
+    framework: Framework, f: Any, inputs: Sequence[Any]
+) -> tuple[list[str], list[Any], Callable[[Any], Sequence[Any]]]:
+    """Each array in a dict or a list as an input of its own: names, values, and the way back."""
+    trees = [framework.leaves(x) for x in inputs]
+    names = [
+        name + re.sub(r"\W+", "_", path).rstrip("_")
+        for name, (leaves, _) in zip(argument_names(f, len(inputs)), trees, strict=True)
+        for path in leaves
+    ]
+    names = [f"{name}_{k}" if names.count(name) > 1 else name for k, name in enumerate(names)]
+
+    def nested(xs: Sequence[Any]) -> list[Any]:
+        rest = iter(xs)
+        return [build([next(rest) for _ in leaves]) for leaves, build in trees]
+
+    return names, [x for leaves, _ in trees for x in leaves.values()], nested
 
 
 def _as_list(x: Any) -> list[Any]:
