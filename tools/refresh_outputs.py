@@ -1,8 +1,9 @@
-"""Store fresh outputs in the notebooks, and draw the README's picture.
+"""Store fresh outputs in the notebooks (all, or those that are named), and draw the README's picture.
 
-A live widget cannot be stored, so a line of text stands in for it; its still picture is above it.
+A live widget cannot be stored, so a line of text stands in for it.
 """
 
+import sys
 from pathlib import Path
 
 import nbformat
@@ -14,7 +15,7 @@ from hdsym.teaching import plot_rule
 ROOT = Path(__file__).parents[1]
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
-for path in sorted((ROOT / "notebooks").glob("*.ipynb")):
+for path in sys.argv[1:] or sorted((ROOT / "notebooks").glob("*.ipynb")):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=300, record_timing=False, store_widget_state=False).execute()
     notebook.metadata["language_info"] = {"name": "python"}
