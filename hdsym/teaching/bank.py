@@ -12,7 +12,7 @@ from hdsym.rules.arithmetic import exp, log, sqrt
 from hdsym.rules.elementary import sin
 from hdsym.teaching import solutions
 from hdsym.teaching.exercises import CHECKS_SOLUTIONS, Exercise
-from hdsym.teaching.libraries import GRAPHS
+from hdsym.teaching.libraries import GRAPHS, OPERATORS, Programs, with_methods
 
 _ROWS = "m", "n"
 
@@ -28,6 +28,12 @@ def _layer_norm(x: Num) -> Num:
 
 def _clipped(x: Num) -> Num:
     return np.where(np.linalg.norm(x) > 1, x / np.linalg.norm(x), x)
+
+
+def _four_points(programs: Programs, methods: str, supplied: set[str]) -> list[float]:
+    """None are for the parts that work in the notebook as it is handed out."""
+    counts = [name not in supplied for name in with_methods(programs, methods)]
+    return [4 * count / sum(counts) for count in counts]
 
 
 _formula, _derivative, _overload = Exercise.formula, Exercise.derivative, Exercise.overload
@@ -77,7 +83,7 @@ EXERCISES: dict[str, Exercise] = {
         methods="sin exp log",
         solution=solutions.Dual,
         refuse_drivers=True,
-        points=4,
+        points=_four_points(OPERATORS, "sin exp log", {"a + b", "a + c", "a.sin()"}),
         hint="In __rsub__ and __rtruediv__, `other` stands on the left.",
         working="A plain number c is ⟨c, 0⟩.\n"
         "With +, * and powers, a − b = a + (−1)·b and a/b = a·b⁻¹.",
@@ -235,7 +241,9 @@ EXERCISES: dict[str, Exercise] = {
         methods="exp log tanh relu",
         solution=solutions.Value,
         refuse_drivers=True,
-        points=4,
+        points=_four_points(
+            OPERATORS | GRAPHS, "exp log tanh relu", {*GRAPHS, "a + c", "a * c", "a.exp()"}
+        ),
         hint="`step` needs the result and the slope. Build − and / from what you have.",
         working="Each function is its value and its slope, as in forward mode. "
         "Only the order differs.",

@@ -101,6 +101,8 @@ def _parted(word: str, names: Collection[str]) -> list[tuple[str, str, int]] | N
             meaning = ("number", piece) if piece.isdecimal() else _meaning(piece, names)
             if piece in (*BINOMIALS, "re", "im", "li", "Ei", "Si", "Ci") and piece != word:
                 continue  # these are more often a slip than a function
+            if meaning and meaning[0] == "function" and word[end:] == "e":
+                continue  # and so are sine and loge
             if meaning and (not rest or rest[0][0] != "number" or meaning[0] == "function"):
                 found[start] = [(*meaning, start), *rest]
                 break

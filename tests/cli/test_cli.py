@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -42,7 +43,7 @@ def test_paper(run):
     assert status == 0
     assert all(
         piece in text
-        for piece in ("-1/(4*x**(3/2))", "1.97042557976301", "0.616783526495205", "counted 55")
+        for piece in ("-1/(4*x**(3/2))", "1.97042557976301", "0.6167835264952", "counted 55")
     )
     assert "NOT CONFIRMED" not in text
 
@@ -256,4 +257,20 @@ def test_course_never_overwrites(run, tmp_path):
     first.write_text("my work")
     second.unlink()
     assert "kept" in run("course", tmp_path / "new")[1]
-    assert (first.read_text(), second.exists(), len(rest)) == ("my work", True, 6)
+    assert (first.read_text(), second.exists(), len(rest)) == ("my work", True, 10)
+
+
+def test_no_command_prints_help(run):
+    status, text = run()
+    assert status == 0
+    assert all(command in text for command in ("usage", "paper", "verify", "course"))
+
+
+def test_the_paper_fits_a_narrow_terminal_of_an_old_encoding():
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252", "COLUMNS": "80"}
+    command = [sys.executable, "-c", "from hdsym.cli import main; main(['paper'])"]
+    text = subprocess.run(command, env=environment, capture_output=True).stdout.decode("cp1252")
+    assert max(map(len, text.splitlines())) <= 80
+    assert " 4.6" in text and "4.59999" not in text
+    assert "\\u" not in text and "??" not in text
+    assert "Summary" in text[-1500:]

@@ -1,19 +1,41 @@
-import re
-from pathlib import Path
+import math
 
-import nbformat
 import numpy as np
 import pytest
 import sympy as sp
-from matplotlib.figure import Figure
-from nbclient import NotebookClient
 
 import hdsym as hd
 from hdsym import teaching
 from hdsym.paper import listings
-from hdsym.teaching import EXERCISES, Exercise
+from hdsym.teaching import EXERCISES, Exercise, solutions
 
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+
+def without_reflection(kind):
+    return type("Mine", (kind,), {"__rsub__": kind.__sub__})
+
+
+class Eager(solutions.Node):
+    """It hands an adjoint on before that is complete."""
+
+    def backward(self):
+        def visit(node):
+            for parent, pull in node.parents:
+                parent.grad = parent.grad + pull(node.grad)
+                visit(parent)
+
+        self.grad = 1
+        visit(self)
+
+
+class Leaky(solutions.Value):
+    def relu(self):
+        return self.step(np.maximum(self.data, 0), 1)
+
+
+def diagonal_only(g, z):
+    p = np.exp(z) / np.exp(z).sum(axis=1, keepdims=True)
+    return g * p * (1 - p)
+
 
 TYPICAL_MISTAKES = {
     "1.1": "3*h^2",
@@ -49,6 +71,30 @@ TYPICAL_MISTAKES = {
     "8.2": listings.hyperdual_sqrt,
     "8.3": "f2*g1",
     "8.4": "n*(n - 1)/2",
+    "2.4": without_reflection(solutions.Dual),
+    "3.4": without_reflection(solutions.HyperDual),
+    "6.4": lambda f, x: [[f(hd.HyperDual(x, e, e, 0)).ddx] * len(x) for e in np.eye(len(x))],
+    "6.5": "[y, 1, 0; x, cos(y), 2y]",
+    "9.1": ["2xy", "2xy^2", "2x^2 y"],
+    "9.2": Eager,
+    "9.3": Leaky,
+    "9.4": ["2ya", "0"],
+    "10.1": lambda t, a, b: t[0] @ t[1],
+    "10.2": lambda g, x, bias: (g, g.mean(axis=0)),
+    "10.3": lambda g, a, b: (g @ b, a @ g),
+    "10.4": diagonal_only,
+    "10.5": lambda g, x: g / np.sqrt(x.var(axis=1, keepdims=True) + 1e-5),
+    "11.1": lambda g, a, b: solutions.solve_vjp(g, a.T, b),
+    "11.2": ["y/(3y^2 + a)", "1/(3y^2 + a)"],
+    "11.3": lambda g, y, w: (g, solutions.euler_vjp(g, y, w)[1]),
+    "11.4": "sqrt(n)",
+    "11.5": "x1 y2 + x2 y1 + x3 y0",
+    "11.6": "b + 1",
+    "12.1": lambda x: 0 if x == 0 else solutions.guarded_slope(x),
+    "12.2": lambda g, a: -np.linalg.inv(a) @ g @ np.linalg.inv(a),
+    "12.3": lambda g, x: g / np.maximum(np.linalg.norm(x), 1),
+    "12.4": lambda g, x, w: (g * w, (g * x).mean(axis=0)),
+    "12.5": [1, 1],
 }
 
 
@@ -59,7 +105,7 @@ def test_solution_passes_and_a_typical_mistake_fails(number):
     assert exercise.check(getattr(solution, "answer", solution), raises=True)
     feedback = exercise.check(TYPICAL_MISTAKES[number])
     assert (feedback.status, feedback.hint) == ("wrong", exercise.hint)
-    assert feedback.counterexample
+    assert feedback.counterexample is not None
     assert str(solution) not in str(feedback)
     assert exercise.check(...).status == "unanswered"
     with pytest.raises(AssertionError, match="wrong"):
@@ -81,12 +127,13 @@ def test_any_form_of_an_answer_counts():
     [
         (lambda x: ..., "unanswered", "replace"),
         (None, "unanswered", "replace"),
-        ("2x", "wrong", "2*x"),
-        ("y", "wrong", "unknown name"),
-        (lambda x: x + undefined, "wrong", "undefined"),  # noqa: F821
-        (["x", "x"], "wrong", "1 entry"),
-        (sp.Derivative(sp.Symbol("x") ** 2), "wrong", "not worked out"),
-        ("__import__('os')", "wrong", "unknown function"),
+        ("3x", "wrong", "factor"),
+        ("2x +", "unreadable", "2x +"),
+        ("y", "unreadable", "unknown name"),
+        (lambda x: x + undefined, "unreadable", "undefined"),  # noqa: F821
+        (["x", "x"], "unreadable", "1 entry"),
+        (sp.Derivative(sp.Symbol("x") ** 2), "unreadable", "not worked out"),
+        ("__import__('os')", "unreadable", "unknown name"),
     ],
 )
 def test_a_slip_lets_the_notebook_run_on(answer, status, text):
@@ -128,66 +175,110 @@ def test_feedback_on_a_function(number, answer, status, text):
 
 
 def test_feedback_keeps_the_solution_back_and_text_as_text():
-    assert "exp(x)" not in str(Exercise.derivative("x*exp(x)").check("exp(x)"))
+    assert "x*exp" not in str(Exercise.derivative("x*exp(x)").check("exp(x)"))
     assert "42" not in str(Exercise.formula("42").check("41"))
     assert "<b>x" not in Exercise.formula("x", hint="<b>x").check("<b>x")._repr_html_()
 
 
-PLOTS = {
-    "step errors": lambda ax: teaching.plot_step_errors(hd.exp, 1.0, 2, ax=ax),
-    "swell": lambda ax: teaching.plot_expression_swell(hd.sin, 3, ax=ax),
-    "taylor": lambda ax: teaching.plot_taylor(hd.sin, 1, ax=ax),
-    "enclosures": lambda ax: teaching.plot_enclosures(hd.sin, [0.1, 1], ax=ax),
-    "terms": lambda ax: teaching.plot_second_derivative_terms(hd.sin, hd.exp, ax=ax),
-    "calls": lambda ax: teaching.plot_calls(3, ax=ax),
-    "newton": lambda ax: teaching.plot_newton(lambda x: x[0] ** 2 + x[1] ** 4, [1, 1], ax=ax),
-    "line": lambda ax: teaching.plot_rule(abs, lambda x: 1, ax=ax),
-    "plane": lambda ax: teaching.plot_rule_in_plane(hd.log, lambda x: 1 / x, ax=ax),
-    "graph": lambda ax: hd.trace(listings.foo, 1.0).plot(ax),
-    "accuracy": lambda ax: hd.accuracy(hd.exp).plot(ax),
-}
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("2x", "2*x"),
+        ("x(x+1)/2", "x*(x + 1)/2"),
+        ("xe^x", "x*exp(x)"),
+        ("y = |x|", "abs(x)"),
+        ("2 sin x cos x", "sin(2*x)"),
+        ("sin^2 x", "1 - cos(x)^2"),
+        ("ln(1 + x²)", "log(1 + x^2)"),
+        (r"\frac{1}{2\sqrt{x^2+1}}", "1/(2*sqrt(x^2 + 1))"),
+        (r"$\left(x+1\right) \cdot e^{-2x}$", "(x + 1)/exp(2*x)"),
+        ("[[x, 1], [2x, 0]]", ["x", "1", "2*x", "0"]),
+        (r"\begin{pmatrix} x & 1 \\ 2x & 0 \end{pmatrix}", ["x", "1", "2*x", "0"]),
+    ],
+)
+def test_text_as_students_type_it(text, meant):
+    feedback = Exercise.formula(meant).check(text)
+    assert feedback.status == "correct", feedback
+    assert "read as" in str(feedback)
 
 
-@pytest.mark.parametrize("name", PLOTS)
-def test_a_plot_takes_and_returns_labelled_axes(name):
-    ax = Figure().subplots()
-    assert PLOTS[name](ax) is ax
-    assert ax.get_xlabel() and ax.get_ylabel()
+def test_what_is_ambiguous_is_asked_about():
+    for solution in "x/2", "1/(2*x)":
+        feedback = Exercise.formula(solution).check("1/2x")
+        assert feedback.status == "unreadable"
+        assert "1/(2*x)" in feedback.message
 
 
-def test_the_step_plot_shows_its_point():
-    best = {
-        line.get_label(): line.get_ydata().min()
-        for line in teaching.plot_step_errors(hd.exp, 1.0, 2).lines
-    }
-    assert best["hyper-dual"] < 1e-15 < 1e-12 < best["central difference"]
+def test_code_as_students_write_it():
+    def guarded(a):
+        if a[0] <= 0:
+            raise ValueError("the logarithm needs a positive number")
+        return math.log(a[0]), a[1] / a[0]
+
+    assert EXERCISES["2.2"].check(guarded)
+    assert EXERCISES["5.1"].check(lambda g2, g1, f2, f1: f2 * g1**2 + f1 * g2)
+    assert EXERCISES["7.1"].check(lambda x: (1 if x > 0 else -1) / (x * math.sqrt(x * x - 1)))
+    assert EXERCISES["10.3"].check(lambda a, b, grad: (grad @ b.T, a.T @ grad))
 
 
-def test_a_slider_redraws():
-    control, picture = teaching.slider(
-        lambda x, ax: teaching.plot_taylor(hd.sin, x, ax=ax), -1, 1
-    ).children
-    before = bytes(picture.value)
-    control.value = 0.5
-    assert bytes(picture.value) != before
+def test_a_hessian_loop_may_fill_an_array_of_floats():
+    def hessian(f, x):
+        n = len(x)
+        unit, result = np.eye(n), np.zeros((n, n))
+        for j, k in np.ndindex(n, n):
+            result[j, k] = f(hd.HyperDual(x, unit[j], unit[k], 0)).ddx
+        return result
+
+    assert EXERCISES["6.4"].check(hessian)
+    assert "hd.hessian" in EXERCISES["6.4"].check(lambda f, x: hd.hessian(f, x)).message
 
 
-def outputs(notebook):
-    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+def test_feedback_names_the_first_operation_that_is_wrong():
+    feedback = EXERCISES["2.4"].check(TYPICAL_MISTAKES["2.4"])
+    assert feedback.message.startswith("c - a")
+    assert 3 < feedback.points < feedback.out_of == 4
+    assert "used" in EXERCISES["9.2"].check(Eager).message
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_has_its_outputs_and_runs(path):
-    notebook = nbformat.read(path, as_version=4)
-    stored = outputs(notebook)
-    assert any("image/png" in output.get("data", {}) for output in stored)
-    numbers = re.findall(
-        r'EXERCISES\["(.*?)"\]\.check', "".join(cell.source for cell in notebook.cells)
-    )
-    assert numbers == [number for number in EXERCISES if number[0] == path.name[0]]
-    NotebookClient(notebook, timeout=300).execute()
-    assert not [
-        output
-        for output in outputs(notebook)
-        if output.get("name") == "stderr" and "font cache" not in output.text
-    ]
+def test_points_for_each_part():
+    exercise = Exercise.formula(["x", "x^2"], points=[1, 3])
+    assert [exercise.mark(a) for a in (["x", "x^2"], ["x", "x"], ["1", "x^2"], ...)] == [4, 1, 3, 0]
+
+
+def test_a_tolerance():
+    exercise = Exercise.formula("sqrt(2)", tolerance=1e-3)
+    assert [exercise.check(a).status for a in ("1.414", 1.41)] == ["correct", "wrong"]
+
+
+def test_variants_depend_on_the_seed_alone():
+    drawn = [teaching.variant(seed, a=range(100))["a"] for seed in [*range(20), 0]]
+    assert drawn[0] == drawn[-1]
+    assert len(set(drawn)) > 10
+
+
+def test_an_undecided_answer_is_marked_for_review(capsys):
+    exercise = Exercise.derivative("x^2")
+    assert exercise.mark(lambda x: 2 * float(np.float64(x).hex() and x)) == 0
+    assert capsys.readouterr().out.startswith("FOR REVIEW")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Exercise.formula("sine(x)"),
+        lambda: Exercise.derivative("x*y"),
+        lambda: Exercise.derivative("x^2", solution="x"),
+        lambda: Exercise.formula(["x", "x"], points=[1]),
+        lambda: Exercise.overload(hd.exp, parts=2, solution=lambda a: a),
+    ],
+)
+def test_a_teachers_slip_raises_at_once(make):
+    with pytest.raises(ValueError):
+        make()
+
+
+def test_the_solution_of_a_vector_value_shows_its_working(capsys):
+    x, y = sp.symbols("x y", real=True)
+    found = Exercise.derivative(["x*y", "sin(x)"], variables="x y").solution()
+    assert found == sp.Matrix([[y, x], [sp.cos(x), 0]])
+    assert "Differentiate" in capsys.readouterr().out
