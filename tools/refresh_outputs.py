@@ -1,4 +1,4 @@
-"""Store fresh outputs in the notebooks (all, or those that are named), and draw the README's picture.
+"""Store fresh outputs in the named notebooks, or in all, and draw the README's picture.
 
 A live widget cannot be stored, so a line of text stands in for it.
 """

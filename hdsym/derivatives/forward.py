@@ -146,11 +146,10 @@ def _one_element(f: Function, x: Num, order: int, shape: tuple[int, ...], k: int
 
 def _mend(y: Num, exact: Callable[[int], Num]) -> Num:
     """Replace each NaN, which may be an exact zero times ∞, by `exact(position)`."""
-    suspects = np.flatnonzero(is_undefined(y))
-    if not len(suspects):
+    if not holds_anywhere(suspects := is_undefined(y)):
         return y
     elements = unpack(y)
-    for k in suspects.tolist():
+    for k in np.flatnonzero(suspects).tolist():
         elements.flat[k] = exact(k)
     return unwrap(elements)
 

@@ -96,7 +96,7 @@ EXERCISES: dict[str, Exercise] = {
         working="For eˣ, value, slope and curvature are all y. So δδy = δx₁·y·δx₂ + y·δδx.",
     ),
     "3.2": _overload(
-        lambda a, b: a * b,
+        lambda u, v: u * v,
         parts=4,
         solution=solutions.multiply,
         hint="Four products end up with ε₁ε₂.",
@@ -140,7 +140,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "5.2": Exercise.theorem(
         solution=solutions.my_rule,
-        hint="δδy needs both perturbations, and δδx too.",
+        hint="Which perturbations does the Hessian get?",
         working="The Hessian must meet δx₁ on one side and δx₂ on the other.\n"
         "A test with δx₁ = δx₂ cannot tell them apart.",
     ),
@@ -169,7 +169,8 @@ EXERCISES: dict[str, Exercise] = {
         solution=solutions.my_hessian,
         refuse_drivers=True,
         points=3,
-        hint="The seed for entry (j, k) is ⟨x, eⱼ, eₖ, 0⟩, and the entry is the last part.",
+        hint="The seed for entry (j, k) is ⟨x, eⱼ, eₖ, 0⟩, and the entry is the last part. "
+        "Both triangles must be filled.",
         working="With the seed ⟨x, eⱼ, eₖ, 0⟩, δδy = eⱼᵀ·∇²f·eₖ. By symmetry, k ≤ j is enough.",
     ),
     "6.5": _derivative(
@@ -187,7 +188,7 @@ EXERCISES: dict[str, Exercise] = {
     "7.2": _derivative(
         "acosh(x)",
         domain="complex",
-        hint="Give each branch point a root of its own.",
+        hint="Keep the two roots of the definition apart.",
         working="The principal value is log(x + √(x − 1)·√(x + 1)).\n"
         "Differentiate that, and never join the two roots.",
     ),
@@ -233,7 +234,8 @@ EXERCISES: dict[str, Exercise] = {
         solution=solutions.Node,
         refuse_drivers=True,
         points=4,
-        hint="A node may pass its adjoint on only once, when it is complete; and shares add up.",
+        hint="Go through the tape backwards. A node may pass its adjoint on only once, "
+        "when it is complete; and shares add up.",
         working="`visit` lists each node after its parents.\n"
         "Backwards through that list, a node's adjoint is complete before it is used.",
     ),
@@ -305,7 +307,7 @@ EXERCISES: dict[str, Exercise] = {
     "11.2": _formula(
         ["-y/(3*y^2 + a)", "1/(3*y^2 + a)"],
         variables="y a b",
-        where="a > 0",
+        where="a > 0 and b == y^3 + a*y",
         hint="Differentiate the equation, with δy, δa and δb, and solve for δy.",
         working="3y²·δy + δa·y + a·δy = δb, so δy = (δb − y·δa)/(3y² + a).",
     ),
@@ -327,6 +329,7 @@ EXERCISES: dict[str, Exercise] = {
     "11.5": _formula(
         "(x1*y2 + 2*x2*y1 + 3*x3*y0)/3",
         variables="x1 x2 x3 y0 y1 y2",
+        where="y1 == x1*y0 and y2 == x2*y0 + x1^2*y0/2",
         hint="Compare the coefficients of t² on both sides of y′ = y·x′.",
         working="y′ has 3y₃ at t², and x′ = x₁ + 2x₂t + 3x₃t² + ….",
     ),
@@ -341,6 +344,7 @@ EXERCISES: dict[str, Exercise] = {
     "12.1": _derivative(
         "Piecewise((1, Eq(x, 0)), ((exp(x) - 1)/x, True))",
         solution=solutions.guarded_slope,
+        needed_at=[0],
         hint="Near 0, the function is 1 + x/2 + x²/6 + ….",
         working="Away from 0 it is the quotient rule.\n"
         "At 0, the series of (eˣ − 1)/x has the slope 1/2.",
@@ -356,7 +360,7 @@ EXERCISES: dict[str, Exercise] = {
         _clipped,
         [("n",)],
         solution=solutions.clip_vjp,
-        hint="The length depends on x too.",
+        hint="There are two branches, and in one of them the length depends on x too.",
         working="δ(x/r) = δx/r − x·δr/r², and δr = ⟨x, δx⟩/r.",
     ),
     "12.4": _vjp(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 from contextvars import ContextVar
 from typing import Any
 
@@ -31,7 +31,10 @@ def variant(seed: int | str, **choices: Iterable[Any]) -> dict[str, Any]:
     """
     found = {}
     for name, given in choices.items():
-        if not (options := list(given)):
+        if isinstance(given, str):
+            raise TypeError(f"the choices for {name} must be a list, such as [{given!r}]")
+        # The order of a set changes from one run of Python to the next.
+        if not (options := sorted(given, key=repr) if isinstance(given, Set) else list(given)):
             raise ValueError(f"there is nothing to choose from for {name}")
         digest = hashlib.sha256(f"{seed}/{name}".encode()).digest()
         found[name] = options[int.from_bytes(digest) % len(options)]
@@ -107,14 +110,20 @@ class Exercise:
         where: Any = None,
         hint: str = "",
         solution: Any = None,
+        needed_at: Sequence[int] = (),
         **options: Any,
     ) -> Exercise:
-        """The answer must be the gradient or Jacobian of `value`, or for order 2 its Hessian."""
+        """The answer must be the gradient or Jacobian of `value`, or for order 2 its Hessian.
+
+        It may lack a value at single points, except those in `needed_at`, for one variable.
+        """
         if order not in (1, 2):
             raise ValueError(f"order must be 1 or 2, not {order!r}")
-        exercise = cls(
-            Formulas(value, variables, domain, where, order, 0), solution, hint, **options
-        )
+        judge = Formulas(value, variables, domain, where, order, 0)
+        if needed_at and len(judge.symbols) > 1:
+            raise ValueError("needed_at is for a function of one variable")
+        judge.needed_at = list(needed_at)
+        exercise = cls(judge, solution, hint, **options)
         if (
             solution is not None
             and CHECKS_SOLUTIONS.get()
@@ -228,7 +237,7 @@ class Exercise:
 
     def _parts(self, answer: Any) -> list[Feedback]:
         try:
-            if student_code.is_blank(answer):
+            if student_code.is_blank(answer) and not isinstance(self._judge, Formulas):
                 raise Told(*UNANSWERED)
             found = self._judge(answer)
         except Told as told:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hdsym.display import as_html, as_text, card, printable
-from hdsym.errors import is_users
+from hdsym.errors import NeedsFloats, is_users
 from hdsym.reading.floats import Expr
 from hdsym.verification import Verdict
 
@@ -32,7 +32,8 @@ _MENDS = {
     r"name '(sin|cos|tan|exp|log|sqrt|pi)' is not defined": "Put np. before the name.",
     r"name '.*' is not defined": "Check the spelling, and run the cell that defines it.",
     r"'(float|int|number)' object is not callable": "For a product, Python needs a *.",
-    r"'(tuple|pair)'": "Each argument is a tuple of parts: take it apart first.",
+    r"'(tuple|pair)'": "This is a tuple: take it apart first, as in a, b = pair.",
+    r"float array|array element|into a (plain )?float": "Name the part that you mean, as in y.ddx.",
 }
 
 
@@ -104,8 +105,13 @@ def about_an_error(error: BaseException) -> str:
     own = [summary for (frame, _), summary in frames if is_users(frame.f_globals)]
     place = f" in line {own[-1].lineno}" + f", “{own[-1].line}”" * bool(own[-1].line) if own else ""
     text = plainly(str(error))
+    text = text.partition(". ")[0] if isinstance(error, NeedsFloats) else text
     mend = next((mend for pattern, mend in _MENDS.items() if re.search(pattern, text)), "")
     return f"your code stops{place}, with {type(error).__name__}: {text}. {mend}".strip()
+
+
+def _briefly(x: Any) -> Any:
+    return f"{float(x):.6g}" if getattr(x, "is_Rational", False) and x.q > 10**6 else x
 
 
 def from_verdict(verdict: Verdict, *, on_arrays: bool = False) -> Feedback:
@@ -117,7 +123,7 @@ def from_verdict(verdict: Verdict, *, on_arrays: bool = False) -> Feedback:
         cause = ". Try to write it more simply." if hidden else f": {verdict.leftover[0]}."
         return Feedback("undecided", plainly(f"found neither a proof nor a counterexample{cause}"))
     m = verdict.mistakes[0]
-    point = ", ".join(f"{s} = {x}" for s, x in m.point.items())
+    point = ", ".join(f"{s} = {_briefly(x)}" for s, x in m.point.items())
     subject = "your answer" if m.entry == "answer" else f"your {m.entry}"
     if on_arrays or getattr(m.correct, "free_symbols", True):
         message = f"at {point} {subject} gives {m.claimed}, but it should be {m.true}."

@@ -7,20 +7,24 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from hdsym.errors import is_deliberate
+from hdsym.kernel.balls import Balls, to_flint
 from hdsym.kernel.certificate import Goal
-from hdsym.kernel.terms import ONE, TRUE, Term, replace
+from hdsym.kernel.meaning import Undefined
+from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import ONE, TRUE, Term, make, replace
 from hdsym.reading import Unreadable
 from hdsym.reading.callables import flat
 from hdsym.reading.text import Parser
 from hdsym.reading.vocabulary import FormulaError
 from hdsym.teaching import student_code, typed
-from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict
+from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict, plainly
 from hdsym.teaching.student_code import SAMPLES, Function, is_blank, tried, unreadable
 from hdsym.theorem import verify_theorem
 from hdsym.verification import Verdict, verify_jvp, verify_overload, verify_vjp
@@ -28,7 +32,7 @@ from hdsym.verification.arrays.verify import argument_names, checked_shapes
 from hdsym.verification.judge import judge
 from hdsym.verification.problem import Problem, is_function
 
-_GUARD = 1e-5
+_GUARD = Fraction(1, 10**5)
 """A student's guard may refuse numbers that are this close to 0."""
 
 
@@ -55,7 +59,8 @@ def graded(decide: Callable[[Function], Feedback], f: Function, points: Sequence
         try:
             found = decide(student_code.watching(version, errors))
         except Unreadable as reason:
-            found = Feedback("undecided", f"your code could not be followed for certain: {reason}.")
+            message = f"your code could not be followed for certain: {reason}."
+            found = Feedback("undecided", plainly(message))
         except Exception as error:
             if cause := failure or next(iter(errors), None):
                 raise unreadable(cause) from None
@@ -66,6 +71,30 @@ def graded(decide: Callable[[Function], Feedback], f: Function, points: Sequence
     if failure:
         raise unreadable(failure)
     return found
+
+
+def despite_guards(
+    problem: Problem, value: Term, goals: Sequence[Goal], where: Term = TRUE
+) -> Verdict:
+    """An answer may refuse numbers that are nearly 0, if it is right wherever it has a value."""
+    verdict = judge(problem, value, goals, where)
+    if not verdict.mistakes or "no value" not in verdict.mistakes[0].diagnosis:
+        return verdict
+    away = [(x > _GUARD) | (x < -_GUARD) for x in problem.variables]
+    answered = [make("defined", goal.formula, data=False) for goal in goals]
+    with contextlib.suppress(ValueError):  # for an answer that has no value anywhere
+        if not (verdict := judge(problem, value, goals, make("and", where, *away))):
+            return verdict
+        return judge(problem, value, goals, make("and", where, *answered))
+    return verdict
+
+
+@contextlib.contextmanager
+def _unreadable_if_it_fails() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, Unreadable) as error:
+        raise Told("unreadable", f"{error}.") from None
 
 
 class Formulas(Judge):
@@ -85,6 +114,10 @@ class Formulas(Judge):
         problem, values, _ = self._problem()
         self.values = list(map(problem.expressions.shown, values))
         self.count = len(values) * len(self.symbols) ** order
+        is_matrix = len(self.symbols) > 1 and (order == 2) != (len(values) > 1) and order
+        self.columns = len(self.symbols) if is_matrix else 0
+        self.needed_at: list[int] = []
+        """Values of the one variable at which a pole of the answer is not excused."""
         if not 0 <= tolerance < 1 or tolerance and (order or any(t.symbols for t in values)):
             raise ValueError("a tolerance is a number from 0 to 1, for a solution that is numeric")
 
@@ -141,10 +174,43 @@ class Formulas(Judge):
             whole = graded(decide, student_code.by_name(answer, self.names), points)
             return found or [whole] * self.count
         self._refuse_leftovers(answer)
+        if self.columns and not is_blank(answer):
+            self._require_shape(answer)
+        entries = flat(answer)
+        if len(entries) != self.count or self.count == 1:
+            if is_blank(answer):
+                raise Told(*UNANSWERED)
+            with _unreadable_if_it_fails():
+                return self._compared(answer)
+        troubles = list(map(self._trouble_with, entries))  # one bad entry spoils no other
+        with _unreadable_if_it_fails():
+            parts = self._compared(
+                [0 if t is not None else x for x, t in zip(entries, troubles, strict=True)]
+            )
+        return [part if t is None else t for part, t in zip(parts, troubles, strict=True)]
+
+    def _trouble_with(self, entry: Any) -> Feedback | None:
         try:
-            return self._compared(answer)
-        except (ValueError, TypeError, Unreadable) as error:
-            raise Told("unreadable", f"{error}.") from None
+            with _unreadable_if_it_fails():
+                if not is_blank(entry):
+                    self._read(self._problem()[0], entry)
+                    return None
+        except Told as told:
+            return told.feedback
+        return Feedback(*UNANSWERED)
+
+    def _require_shape(self, answer: Any) -> None:
+        """A flat list may hold the rows one after another. Rows must be the right ones."""
+        rows = answer.tolist() if hasattr(answer, "tolist") else answer
+        if isinstance(answer, str):
+            with _unreadable_if_it_fails():
+                rows = [row for row in typed.rows(answer, self.names) if len(row) > 1] or None
+            rows = rows if len(flat(rows)) == self.count else None  # (y), (x) are no rows
+        if not isinstance(rows, list | tuple) or len(rows) < 2:
+            return
+        lengths = {len(row) for row in rows if isinstance(row, list | tuple)}
+        if lengths and lengths not in ({1}, {self.columns}):
+            raise Told("wrong", "each row must have one entry for each variable.")
 
     def _refuse_leftovers(self, answer: Any) -> None:
         """h**2 without quotes is a number if some earlier cell has set h."""
@@ -168,20 +234,37 @@ class Formulas(Judge):
         for k, ((value, by), formula) in enumerate(
             zip(itertools.product(values, orders), given, strict=True)
         ):
-            goal = problem.goal(
-                "answer" if self.count == 1 else f"entry {k + 1}", formula, (ONE, by)
-            )
-            verdict = judge(problem, value, [goal], where)
+            goal = problem.goal(self._name_of(k), formula, (ONE, by))
+            verdict = despite_guards(problem, value, [goal], where)
             if self.counts and verdict.status == "undecided":
                 verdict = _by_parity(problem, value, goal, where) or verdict
             part, shown = from_verdict(verdict), problem.expressions.shown(formula)
-            if not part and self.tolerance and not formula.symbols:
-                if abs(complex(shown) - complex(true := self.values[k])) <= self.tolerance * (
-                    abs(true) or 1
-                ):
-                    part = Feedback("correct", "close enough.")
+            if not part and self._is_close(shown, self.values[k % len(self.values)]):
+                part = Feedback("correct", "close enough.")
+            for q in self.needed_at if part else ():
+                if not _has_value(formula, problem.variables[0], q):
+                    part = Feedback("wrong", f"at {self.names[0]} = {q} your answer has no value.")
             found.append(dataclasses.replace(part, reading=() if is_function(answer) else (shown,)))
         return found
+
+    def _name_of(self, k: int) -> str:
+        if self.columns:
+            return f"entry in row {k // self.columns + 1}, column {k % self.columns + 1},"
+        return "answer" if self.count == 1 else f"entry {k + 1}"
+
+    def _is_close(self, given: Any, true: Any) -> bool:
+        if not self.tolerance or given.free_symbols or not given.is_finite:
+            return False
+        return abs(complex(given - true)) <= (1 + 1e-9) * self.tolerance * (abs(complex(true)) or 1)
+
+
+def _has_value(formula: Term, x: Term, q: int) -> bool:
+    try:
+        with contextlib.suppress(Unknown):
+            Balls({x: to_flint(q)})(formula)
+    except Undefined:
+        return False
+    return True
 
 
 def _by_parity(problem: Problem, value: Term, goal: Goal, where: Term) -> Verdict | None:
@@ -226,7 +309,7 @@ class Overload(Judge):
             and "no value" in verdict.mistakes[0].diagnosis
             and is_function(self.value)
         ):
-            away = self._verified(f, lambda *xs: [abs(x) > _GUARD for x in xs])
+            away = self._verified(f, lambda *xs: [abs(x) > float(_GUARD) for x in xs])
             if not away or not self.solution:
                 return from_verdict(away if away.mistakes else verdict)
             if verdict := self._verified(functools.partial(_or_else, f, self.solution)):
@@ -236,7 +319,8 @@ class Overload(Judge):
 
 def _or_else(f: Function, other: Function, *args: Any) -> Any:
     try:
-        return f(*args)
+        if (y := f(*args)) is not None and not any(type(x) is float and x != x for x in flat(y)):
+            return y
     except Exception as error:
         if not is_deliberate(error):
             raise
@@ -300,7 +384,9 @@ class ArrayDerivative(Judge):
         verdict = verify(
             self.f, student_code.watching(f, []), self.shapes, where=self.where, timeout=10
         )
-        if failure and not verdict.mistakes:
+        found = from_verdict(verdict, on_arrays=True)
+        if failure:  # which says more than a wrong number on square arrays does
             shapes = ", ".join(str(np.shape(x)) for x in next(self._points()))
-            raise Told("wrong", f"for the shapes {shapes}, {unreadable(failure).feedback.message}")
-        return [from_verdict(verdict, on_arrays=True)]
+            message = f"for the shapes {shapes}, {unreadable(failure).feedback.message}"
+            return [Feedback("wrong", message, counterexample=found.counterexample)]
+        return [found]

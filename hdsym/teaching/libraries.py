@@ -17,9 +17,8 @@ from hdsym.reading.callables import flat
 from hdsym.rules import SHIPPED
 from hdsym.teaching import student_code
 from hdsym.teaching.feedback import Feedback, Told, from_verdict
-from hdsym.teaching.judges import Judge, graded, require_code
+from hdsym.teaching.judges import Judge, despite_guards, graded, require_code
 from hdsym.teaching.student_code import SAMPLES, Function, parts_of
-from hdsym.verification.judge import judge
 from hdsym.verification.problem import Problem
 from hdsym.verification.verify import overload_goals
 
@@ -29,6 +28,10 @@ Programs = Mapping[str, Function]
 OPERATORS: dict[str, Function] = {
     "a + b": lambda a, b: a + b,
     "a * b": lambda a, b: a * b,
+    "a ** 2": lambda a: a**2,
+    "a ** 5": lambda a: a**5,
+    "a ** -3": lambda a: a**-3,
+    "a ** 0.5": lambda a: a**0.5,
     "-a": lambda a: -a,
     "a - b": lambda a, b: a - b,
     "a / b": lambda a, b: a / b,
@@ -40,9 +43,6 @@ OPERATORS: dict[str, Function] = {
     "c - a": lambda a, c: c - a,
     "a / c": lambda a, c: a / c,
     "c / a": lambda a, c: c / a,
-    "a ** 2": lambda a: a**2,
-    "a ** 5": lambda a: a**5,
-    "a ** -3": lambda a: a**-3,
     "a * a - a": lambda a: a * a - a,
 }
 
@@ -76,6 +76,7 @@ GRAPHS: dict[str, Function] = {
     "a + a, with one input twice": lambda a: a + a,
     "a * b + a, with an input in two steps": lambda a, b: a * b + a,
     "u * u + u for u = a * b, with a step used thrice": lambda a, b: (u := a * b) * u + u,
+    "u + u * u for u = a * b": lambda a, b: (u := a * b) + u * u,
     "a program whose paths of different lengths rejoin": _rejoining,
     "a loop of a = a * b + a": _iterating,
     "a program with a branch on .data": _branching,
@@ -124,6 +125,25 @@ def _calling(name: str) -> Function:
     return lambda a: getattr(a, name)()
 
 
+_AMID = "between other steps that use its operands again"
+
+
+def _amid(program: Function) -> Function:
+    """Alone, an operation can get away with forgetting the chain rule, or changing an operand."""
+    names = list(inspect.signature(program).parameters)
+
+    @functools.wraps(program)
+    def longer(*xs: Any) -> Any:
+        operands = [x if n == "c" else x + x for n, x in zip(names, xs, strict=True)]
+        own = [u for n, u in zip(names, operands, strict=True) if n != "c"]
+        y = program(*operands)
+        if not set(dir(type(own[0]))) <= set(dir(type(y))):
+            raise TypeError("its result must be of your class")
+        return y * own[0] + own[-1]
+
+    return longer
+
+
 class _Library(Judge):
     """Each program is a part, and is run on symbols."""
 
@@ -148,7 +168,16 @@ class _Library(Judge):
 
     def __call__(self, answer: Any) -> list[Feedback]:
         require_code(answer, self.wants)
-        return [self._part(answer, name, program) for name, program in self.programs.items()]
+        alone = {name: self._part(answer, name, f) for name, f in self.programs.items()}
+        basics = {"a + b", "a * b", *(GRAPHS.keys() & alone.keys())}
+        if not all(map(alone.get, basics)):
+            return list(alone.values())
+        return [
+            self._part(answer, f"{name} is right alone, but not {_AMID}", _amid(f))
+            if alone[name] and (name in OPERATORS or name not in GRAPHS)
+            else alone[name]
+            for name, f in self.programs.items()
+        ]
 
     def _part(self, answer: Any, name: str, program: Function) -> Feedback:
         try:
@@ -186,7 +215,7 @@ def _judged(
 ) -> Feedback:
     problem.only_scalars = True
     results = problem.shaped(problem.read(f, "your code", arguments), count, "its result")
-    return from_verdict(judge(problem, value, goals(results)))
+    return from_verdict(despite_guards(problem, value, goals(results)))
 
 
 class NumberClass(_Library):
@@ -220,10 +249,11 @@ class Engine(_Library):
         names = list(inspect.signature(program).parameters)
 
         def swept(*xs: Any) -> Any:
-            inputs = [x if n == "c" else answer(x) for n, x in zip(names, xs, strict=True)]
-            if (y := program(*inputs)) is None:
-                return None
-            y.backward()
+            with student_code.keeping_lists(answer):
+                inputs = [x if n == "c" else answer(x) for n, x in zip(names, xs, strict=True)]
+                if (y := program(*inputs)) is None:
+                    return None
+                y.backward()
             found = [x.grad for n, x in zip(names, inputs, strict=True) if n != "c"]
             return [y.data, *(0 if g is None else g for g in found)]
 
@@ -239,15 +269,9 @@ class Engine(_Library):
 
             return _judged(problem, value, goals, f, arguments, len(wanted))
 
-        if _does_nothing(getattr(answer, "backward", None)):
+        if student_code.is_still_a_stub(getattr(answer, "backward", None)):
             raise Told("unanswered", "")
         return graded(decide, swept, [[x + k for k in range(len(names))] for x in SAMPLES])
-
-
-def _does_nothing(f: Any) -> bool:
-    """Whether a function is still a stub, which has a `...` in it or nothing at all."""
-    code = getattr(f, "__code__", None)
-    return bool(code and (... in code.co_consts or not code.co_names))
 
 
 FUNCTIONS: dict[str, Function] = {

@@ -103,7 +103,7 @@ def plot_taylor(f: Formula, x: float, span: Span = (-3, 3), ax: Any = None) -> A
         tangent + curvature / 2 * (t - x) ** 2,
         "-.",
         color=GREEN,
-        label=f"parabola, δδy = {curvature:.3g}",
+        label=f"parabola, δδy = {curvature + 0:.3g}",
     )
     ax.plot(x, y, "o", color="black")
     low, high = np.nanmin(curve), np.nanmax(curve)

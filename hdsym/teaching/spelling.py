@@ -32,6 +32,10 @@ _LATEX = {
     r"\\geq?(?![a-z])": ">=",
     r"\\neq?(?![a-z])": "!=",
     r"\\(approx|leftarrow|gets|mapsto|to)(?![a-z])|[≈←↦→]|:=|->|<-(?= )": "=",
+    r"\{?(\w+|\([^()]*\)) *\\?choose *(\w+)\}?": r"binomial(\1, \2)",
+    r"#.*": "",
+    "⟨": "[",
+    "⟩": "]",
     r"\\([{}])": r"\1",
     r"\\begin\{[pbB]?matrix\}|\\begin\{array\}\{[lcr|]*\}": "[",
     r"\\end\{([pbB]?matrix|array)\}": "]",
@@ -116,8 +120,9 @@ def _greek(command: str) -> str:
         return command
 
 
-def words(text: str, names: Collection[str], position: int) -> Iterator[Word]:
-    """Those of a text in plain characters, from a position on."""
+def words(text: str, names: Collection[str]) -> Iterator[Word]:
+    """Those of a text in plain characters."""
+    position = 0
     while match := _TOKEN.search(text, position):
         kind, word, start = match.lastgroup or "", match[0], match.start()
         is_apart, position = start > position or kind == "command", match.end()

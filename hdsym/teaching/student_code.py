@@ -21,6 +21,7 @@ from hdsym.errors import is_deliberate, is_users
 from hdsym.numbers.perturbed import Perturbed
 from hdsym.reading.callables import flat
 from hdsym.reading.traced import Traced
+from hdsym.rules.core import parameter_names
 from hdsym.teaching.feedback import UNANSWERED, Told, about_an_error
 
 Function = Callable[..., Any]
@@ -124,7 +125,19 @@ def _classes_near(f: Any) -> list[type]:
 
 def as_overload(f: Function, count: int, arity: int) -> Function:
     """A function of tuples. The student's may take the parts one by one, or their own class."""
-    ways: list[Function] = [lambda *args: f(*map(_Parts, args)), lambda *args: f(*flat(args))]
+    names = parameter_names(f) or []
+    values_first = arity > 1 and len(names) > arity and names[arity].startswith(f"d{names[0]}")
+    by_value = values_first and all(
+        name.startswith(f"d{names[0]}") for name in names[arity:][: count - 1]
+    )
+
+    def in_order(args: Any) -> list[Any]:
+        """(a, da, b, db), unless the names say (a, b, da, db)."""
+        if by_value:
+            return [*(a[0] for a in args), *(d for a in args for d in a[1:])]
+        return flat(list(zip(*args, strict=True)) if values_first else args)
+
+    ways: list[Function] = [lambda *args: f(*map(_Parts, args)), lambda *args: f(*in_order(args))]
     ways += [lambda *args, k=k: f(*(k(*a) for a in args)) for k in _classes_near(f)]
     functions = [lambda *args, way=way: parts_of(way(*args), count) for way in ways]
     points = [[tuple(x + j + k / 4 for k in range(count)) for j in range(arity)] for x in SAMPLES]
@@ -147,6 +160,26 @@ def watching(f: Function, errors: list[Exception]) -> Function:
         return None if result is ... else result
 
     return function
+
+
+@contextlib.contextmanager
+def keeping_lists(code: Any) -> Iterator[None]:
+    """The lists that it can reach are afterwards as before, so no symbol stays on a global tape."""
+    saved = [(x, list(x)) for x in reachable(code)[1] if type(x) is list]
+    try:
+        yield
+    finally:
+        for x, items in saved:
+            x[:] = items
+
+
+def is_still_a_stub(f: Any) -> bool:
+    """Whether a function has nothing in it, or a `...` that is no index."""
+    if not (code := getattr(f, "__code__", None)):
+        return False
+    steps = itertools.pairwise(dis.get_instructions(code))
+    blanks = (a.argval is ... and "SUBSCR" not in b.opname and b.argrepr != "[]" for a, b in steps)
+    return not code.co_names or any(blanks)
 
 
 # Code that insists on floats

@@ -15,6 +15,10 @@ from hdsym.teaching.spelling import BINOMIALS, LISTS, Word, error_at, in_plain_c
 T = TypeVar("T")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _STARTS = (*_CLOSING, "√", "\\frac", "\\sqrt", "\\binom", "\\begin{cases}")
+_AN_ESTIMATE = (
+    r"(?<=[\w)}])(?<!^\w)\s*(≈|\\approx)([-+*^{}().,·\d\se⁻⁰-⁹¹²³]|\\cdot|\\times)+(?=\$?$)"
+)
+"""The ≈ 2·10⁻⁸ after a formula."""
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=", "=", "and", "or", "&")
 
 
@@ -23,31 +27,56 @@ def entries(text: str, names: Collection[str]) -> list[str]:
 
     >>> from hdsym.teaching.typed import entries
     >>> entries(r"y = [xe^x, \frac{1}{2}|x|]", ["x"])
-    ['(x)*(e)^(x)', '((1)/(2))*abs(x)']
+    ['(x)*(e)^(x)', '(((1))/((2)))*abs((x))']
     """
     if len(text) > MOST_LENGTH:
         raise FormulaError(f"the formula is longer than {MOST_LENGTH} characters")
+    has_symbols = any(name in re.split(_AN_ESTIMATE, text)[0] for name in names)
+    text = in_plain_characters(re.sub(_AN_ESTIMATE, "", text) if has_symbols else text)
+    return _Reader(text, names, _only_the_answer(text, names)).whole()
+
+
+def rows(text: str, names: Collection[str]) -> list[list[str]]:
+    """Those of a matrix, as inner brackets or semicolons part them."""
+    found: list[list[str]] = [[]]
     text = in_plain_characters(text)
-    return _Reader(text, names, _after_the_left_side(text)).whole()
+    reader = _Reader(text, names, _only_the_answer(text, names))
+    for entry, place in zip(reader.whole(), reader.places, strict=True):
+        before = "".join(word.text for word in reader.words[max(place - 3, 0) : place])
+        if found[-1] and re.search(r";[([{]?$|[)\]}],[([{]$", before):
+            found.append([])
+        found[-1].append(entry)
+    return found
 
 
-def _after_the_left_side(text: str) -> int:
-    """Of `y = a = b`, the answer is b. The = in a condition does not count."""
-    depth = start = 0
-    for match in re.finditer(r"[([{]|[)\]}]|(?<![<>=!])=(?!=)|\bif\b|\\begin", text):
-        if match[0] in ("if", "\\begin"):
+def _only_the_answer(text: str, names: Collection[str]) -> str:
+    """With spaces for the rest. In each entry `y = a = b at h = c`, the answer is b."""
+    kept, depth, start = text, 0, 0
+    marks = r"[([{]|[)\]}]|[,;]|(?<![<>=!])=(?!=)|\b(if|at|when|where|with)\b(?!\()|\\begin"
+    for match in re.finditer(marks, text):
+        mark, left = match[0], text[start : match.start()]
+        depth += (mark in "([{") - (mark in ")]}")
+        if mark in ("if", "\\begin"):  # the = in a condition does not count
             break
-        depth += (match[0] in "([{") - (match[0] in ")]}")
-        start = match.end() if match[0] == "=" and depth <= 0 else start
-    return start
+        if depth > 0 or mark in "()[]{}":
+            continue
+        if mark.isalpha() and "=" in text[match.end() :]:
+            return kept[: match.start()].rstrip(", ").ljust(len(text))
+        if mark == "=":
+            multiple = re.fullmatch(r"\s*\d+\s*\*?\s*([^\W\d][\w']*)\s*", left)
+            if multiple and not re.fullmatch(f"({'|'.join([*names, 'e', 'pi'])})+", multiple[1]):
+                raise error_at(text, match.start(), f"solve this for {multiple[1]}")
+            kept = kept[:start] + " " * (match.end() - start) + kept[match.end() :]
+        start = match.end()
+    return kept
 
 
 class _Reader:
     """Each method reads one kind of phrase, and returns it with all operators and brackets."""
 
-    def __init__(self, text: str, names: Collection[str], start: int) -> None:
+    def __init__(self, text: str, names: Collection[str], answer: str) -> None:
         self.text, self.place, self.depth, self.in_bars = text, 0, 0, False
-        self.words = list(words(text, names, start))
+        self.words, self.places = list(words(answer, names)), list[int]()
 
     @property
     def next(self) -> Word:
@@ -98,6 +127,7 @@ class _Reader:
                 self.expect(_CLOSING[opening])
                 return found
         self.place = start
+        self.places.append(start)
         return [self.choice()]
 
     def deeper(self, read: Callable[[], T], *, in_bars: bool = False) -> T:

@@ -35,7 +35,9 @@ def slider(
     if not low < high:
         raise ValueError(f"a slider needs low < high, but got {low} and {high}")
     first = (low + high) / 2 if start is None else start
-    kind, step = (ipywidgets.IntSlider, 1) if whole else (ipywidgets.FloatSlider, (high - low) / 50)
+    kind, step = (
+        (ipywidgets.IntSlider, 1) if whole else (ipywidgets.FloatSlider, (high - low) / 200)
+    )
     control = kind(first, min=low, max=high, step=step, description=label)
     width = f"{size[0] * 100:.0f}px"
     picture = ipywidgets.Image(format="png", layout={"width": width, "max_width": "100%"})

@@ -220,6 +220,8 @@ class Diagnosis:
         others = (g for g in self.claim.goals if g is not self.goal and g.order == self.goal.order)
         for other in itertools.islice(others, 6):
             if self._is_right(other.formula):
+                if checker.truth(self.claim, other) is checker.truth(self.claim, self.goal):
+                    return f"it is right in {other.name}, which must be the same"
                 return f"it is swapped with {other.name}"
         if reason := self._region():
             return reason

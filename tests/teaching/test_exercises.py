@@ -8,10 +8,15 @@ import hdsym as hd
 from hdsym import teaching
 from hdsym.paper import listings
 from hdsym.teaching import EXERCISES, Exercise, solutions
+from hdsym.teaching.working import source_of
+
+
+def variation(kind, **methods):
+    return type("Mine", (kind,), methods)
 
 
 def without_reflection(kind):
-    return type("Mine", (kind,), {"__rsub__": kind.__sub__})
+    return variation(kind, __rsub__=kind.__sub__)
 
 
 class Eager(solutions.Node):
@@ -74,7 +79,7 @@ TYPICAL_MISTAKES = {
     "2.4": without_reflection(solutions.Dual),
     "3.4": without_reflection(solutions.HyperDual),
     "6.4": lambda f, x: [[f(hd.HyperDual(x, e, e, 0)).ddx] * len(x) for e in np.eye(len(x))],
-    "6.5": "[y, 1, 0; x, cos(y), 2y]",
+    "6.5": "[x, y; 1, cos(y); 0, 2y]",
     "9.1": ["2xy", "2xy^2", "2x^2 y"],
     "9.2": Eager,
     "9.3": Leaky,
@@ -282,3 +287,116 @@ def test_the_solution_of_a_vector_value_shows_its_working(capsys):
     found = Exercise.derivative(["x*y", "sin(x)"], variables="x y").solution()
     assert found == sp.Matrix([[y, x], [sp.cos(x), 0]])
     assert "Differentiate" in capsys.readouterr().out
+
+
+def marking_when_pushed(self):
+    tape, seen, stack = [], {self}, [(self, False)]
+    while stack:
+        node, is_done = stack.pop()
+        if is_done:
+            tape.append(node)
+            continue
+        new = list(dict.fromkeys(parent for parent, _ in node.parents if parent not in seen))
+        seen.update(new)
+        stack += [(node, True), *((parent, False) for parent in new)]
+    self.grad = 1
+    for node in reversed(tape):
+        for parent, pull in node.parents:
+            parent.grad = parent.grad + pull(node.grad)
+
+
+def from_source(kind, old, new):
+    """A model class with one change, as a student's own."""
+    names = {"np": np, "Node": solutions.Node, "__name__": "__main__"}
+    source = source_of(kind)
+    assert old in source
+    exec(source.replace(old, new), names)
+    return names[kind.__name__]
+
+
+def guarded_step(x):
+    if abs(x) < 1e-12:
+        raise ZeroDivisionError
+    return x / 2 + 1 / x
+
+
+@pytest.mark.parametrize(
+    ("number", "answer", "status"),
+    [
+        ("9.3", from_source(solutions.Value, "g * slope", "slope"), "wrong"),
+        (
+            "9.3",
+            from_source(
+                solutions.Value,
+                "self.step(np.log(self.data), 1 / self.data)",
+                "Node(np.log(self.data), [(self, lambda g: g / self.data)])",
+            ),
+            "unreadable",
+        ),
+        ("9.2", variation(solutions.Node, backward=marking_when_pushed), "wrong"),
+        (
+            "2.4",
+            from_source(
+                solutions.Dual,
+                "return self * -1",
+                "self.x, self.dx = -self.x, -self.dx; return self",
+            ),
+            "wrong",
+        ),
+        (
+            "2.4",
+            from_source(
+                solutions.Dual, "return Dual(self.x**n", "n = int(n); return Dual(self.x**n"
+            ),
+            "wrong",
+        ),
+        ("12.1", "(xe^x - e^x + 1)/x^2", "wrong"),
+        ("6.5", [["y", "x", "1"], ["cos y", "0", "2y"]], "wrong"),
+        ("6.5", "[[y, x, 1], [cos y, 0, 2y]]", "wrong"),
+        ("6.5", "y, x; 1, cos(y); 0, 2y", "correct"),
+        ("6.5", "[(y), (x), 1, cos y, 0, 2y]", "correct"),
+        ("1.2", "2*sqrt(u) at h = sqrt(u)", "correct"),
+        ("1.2", r"2\sqrt{u} \approx 2\cdot 10^{-8}", "correct"),
+        ("1.2", "E ≈ 2√u", "correct"),
+        ("11.4", "3n, k = 2sqrt(n)", "unreadable"),
+        ("11.5", "3y3 = (x1y2 + 2x2y1 + 3x3y0)/3", "unreadable"),
+        ("11.5", "y0(x3 + x1 x2 + x1^3/6)", "correct"),
+        ("11.2", ["-y^2/(2y^3 + b)", "y/(2y^3 + b)"], "correct"),
+        ("12.5", "f'(0) = 1, AD = 0", "correct"),
+        ("6.2", "n choose 2", "correct"),
+        ("4.1", guarded_step, "correct"),
+        ("4.1", lambda x: x - (x**2 - 2) / hd.derivative(lambda t: t**2 - 2, x), "correct"),
+        ("4.1", lambda x: x if abs(x) < 1e-12 else guarded_step(x), "wrong"),
+        ("2.1", lambda a, b, da, db: (a / b, (da * b - a * db) / b**2), "correct"),
+    ],
+)
+def test_answers_that_are_easily_misjudged(number, answer, status):
+    feedback = EXERCISES[number].check(answer)
+    assert feedback.status == status, feedback
+
+
+def test_an_engine_with_a_global_tape_is_proved_and_left_as_it_was():
+    tape = []
+
+    class Taped(solutions.Node):
+        def __init__(self, *args):
+            super().__init__(*args)
+            tape.append(self)
+
+        def backward(self):
+            self.grad = 1
+            for node in reversed(tape):
+                for parent, pull in node.parents:
+                    parent.grad = parent.grad + pull(node.grad)
+
+    assert EXERCISES["9.2"].check(Taped)
+    assert not tape
+
+
+@pytest.mark.parametrize("last", ["...", "2x +", "0"])
+def test_one_bad_entry_spoils_no_other(last):
+    assert Exercise.formula(["x", "x^2", "x^3"], points=3).check(["x", "x²", last]).points == 2
+
+
+def test_a_variant_does_not_depend_on_the_order_of_a_set():
+    assert teaching.variant(1, f={"b", "c", "a"}) == teaching.variant(1, f=["a", "b", "c"])
