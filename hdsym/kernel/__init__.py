@@ -4,6 +4,8 @@ Read it in this order:
 
 terms        formulas and conditions, exactly as they were written
 table        what is known about each function, and the rules of differentiation
+special      ... for the functions of the handbooks
+identities   ... and the relations among them
 meaning      the value of a term in any arithmetic, and where that value is smooth
 balls        the first arithmetic: numbers at one point
 ratios       the second: rational functions, at all points of a case at once

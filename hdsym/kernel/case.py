@@ -133,7 +133,7 @@ class Case:
         except Undefined:
             raise Unknown("a step of the proof has no value") from None
 
-    def assume(self, t: Term, signs: Signs) -> None:
+    def assume(self, t: Term, signs: Signs, unknown: Term | None = None) -> None:
         """Keep only the points at which `t`, which must have a value at all of them, has a sign."""
         x = self.total(t)
         if signs not in (ZERO, NONZERO) and not x.is_real:
@@ -141,7 +141,7 @@ class Case:
         self.facts[t] = signs & self.facts.get(t, ANY)
         # An equation changes the ratio of each term, and so may a bound under a floor.
         equations = self.ring.equations - any(name.kind == "floor" for name in self.ring.names)
-        self.ring.record(x, self.facts[t])
+        self.ring.record(x, self.facts[t], [] if unknown is None else self.total(unknown).names())
         self.forget_failures()
         for _ in range(3):
             if equations != self.ring.equations and not self.ring.absurd:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
 from hdsym.kernel.case import Layout
+from hdsym.kernel.intervals import Bound
 from hdsym.kernel.terms import (
     IMAGINARY,
     NEGATIVE,
@@ -101,10 +102,33 @@ class ByGoal:
 
 @dataclass(frozen=True)
 class ByLaw:
-    """The premise of one of `LAWS` holds, so its conclusion is a fact."""
+    """The premise of one of `LAWS` or `IDENTITIES` holds, so its conclusion is a fact."""
 
     law: str
     args: tuple[Term, ...]
+    then: Node
+    unknown: Term | None = None
+    """The call that an equation is best solved for."""
+
+
+@dataclass(frozen=True)
+class Constancy:
+    """While `variable` runs from `low` to `high`, `term` stays 0, as it is at `anchor`."""
+
+    term: Term
+    variable: Term
+    low: Bound
+    high: Bound
+    anchor: Fraction
+
+
+@dataclass(frozen=True)
+class ByConstancy:
+    """The case lies in that interval, so it is a fact that the term is 0."""
+
+    step: Constancy
+    flat: Certificate
+    start: Certificate
     then: Node
 
 
@@ -137,6 +161,17 @@ class Pole:
 
 
 @dataclass(frozen=True)
+class Limit:
+    """The case is thin in the variables, as for a `Pole`, and value and formulas are smooth in it.
+
+    The other cases then hold points as near as one likes, and the claim follows by continuity.
+    """
+
+    zero: Term
+    by: tuple[Term, ...]
+
+
+@dataclass(frozen=True)
 class Kink:
     """The value is not differentiable, as its series along ±direction show."""
 
@@ -158,7 +193,9 @@ class Equal:
     factor: Term = ONE
 
 
-Node: TypeAlias = BySign | ByZero | ByGoal | ByLaw | Empty | Outside | Pole | Kink | Equal
+Leaf: TypeAlias = Empty | Outside | Pole | Limit | Kink | Equal
+Node: TypeAlias = BySign | ByZero | ByGoal | ByLaw | ByConstancy | Leaf
+Facts: TypeAlias = Sequence[tuple[Term, Signs]]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,21 +14,26 @@ from typing import Any, TypeVar
 from hdsym.kernel.balls import BITS, Balls, Imprecise, precision
 from hdsym.kernel.case import Case, Form, Layout, in_new_case
 from hdsym.kernel.certificate import (
+    ByConstancy,
     ByGoal,
     ByLaw,
     BySign,
     ByZero,
     Certificate,
     Claim,
+    Constancy,
     Empty,
     Equal,
+    Facts,
     Goal,
     Kink,
+    Limit,
     Node,
     Outside,
     Point,
     Pole,
 )  # fmt: skip
+from hdsym.kernel.identities import IDENTITIES
 from hdsym.kernel.meaning import Meaning, Undefined, Unreal
 from hdsym.kernel.ratios import Ratio
 from hdsym.kernel.rays import Ray, all_guesses
@@ -132,8 +138,14 @@ def require_analytic(claim: Claim) -> None:
 # Certificates
 
 
-def _check(claim: Claim, certificate: Certificate, tick: Tick) -> set[type]:
-    """Check a tree, and return the kinds of leaf in it."""
+def check_throughout(claim: Claim, given: Facts, certificate: Certificate, tick: Tick) -> None:
+    """The claim holds at all points with these facts: none is left out, and none is a border."""
+    leaves = _check(claim, certificate, tick, given)
+    require(leaves <= {Empty, Equal, Limit}, "a lemma leaves a point out")
+
+
+def _check(claim: Claim, certificate: Certificate, tick: Tick, given: Facts = ()) -> set[type]:
+    """Check a tree, and return the kinds of leaf in it. A border counts as a possible `Kink`."""
     require_analytic(claim)
     require(bool(claim.goals), "nothing is claimed")
 
@@ -144,19 +156,30 @@ def _check(claim: Claim, certificate: Certificate, tick: Tick) -> set[type]:
                 *(under(case, node.term, s, child, goals) for s, child in node.branches())
             )
         if isinstance(node, ByLaw):
-            return under(case, *conclusion(case, node.law, node.args), node.then, goals)
+            return under(
+                case, *conclusion(case, node.law, node.args), node.then, goals, node.unknown
+            )
+        if isinstance(node, ByConstancy):
+            flat, start = lemmas(case, node.step)
+            check_throughout(*flat, node.flat, tick)
+            check_throughout(*start, node.start, tick)
+            return under(case, node.step.term, ZERO, node.then, goals)
         if isinstance(node, ByGoal):
             chosen = goals & node.chosen
             return walk(case, node.first, chosen) | walk(case, node.others, goals - chosen)
         check_leaf(claim, case, node, [claim.goals[k] for k in sorted(goals)])
-        return {type(node)}
+        return {type(node), Kink} if isinstance(node, Equal) and node.side else {type(node)}
 
-    def under(case: Case, t: Term, signs: Any, node: Node, goals: frozenset[int]) -> set[type]:
+    def under(
+        case: Case, t: Term, signs: Any, node: Node, goals: frozenset[int], *unknown: Any
+    ) -> set[type]:
         with case.scope():
-            case.assume(t, signs)
+            case.assume(t, signs, *unknown)
             return walk(case, node, goals)
 
     def whole(case: Case) -> set[type]:
+        for fact in given:
+            case.assume(*fact)
         leaves = walk(case, certificate.tree, frozenset(range(len(claim.goals))))
         require(case.ring.used <= certificate.rewrites, "a rewrite is needed that is not listed")
         return leaves
@@ -168,12 +191,38 @@ def _check(claim: Claim, certificate: Certificate, tick: Tick) -> set[type]:
 
 
 def conclusion(case: Case, law: str, args: Sequence[Term]) -> tuple[Term, Any]:
+    if law in IDENTITIES:
+        premise, term = IDENTITIES[law](*args)
+        require(case.form.holds(premise), "the premise of an identity is false")
+        case.form(term)
+        return term, ZERO
     require(law in LAWS, "there is no such law")
     premise, term, signs = LAWS[law](*args)
     require(all(case.form(a).is_real for a in args), "a law is applied to a complex number")
     require(case.real_form.holds(premise), "the premise of a law is false")
     case.real_form(term)
     return term, signs
+
+
+def lemmas(case: Case, step: Constancy) -> tuple[tuple[Claim, Facts], tuple[Claim, Facts]]:
+    """That the term is flat on the interval, and 0 at the anchor, for any other symbols."""
+    x = step.variable
+    require(x.op == "symbol" and x.data.real and not x.data.integer, "an interval needs a real x")
+    require(
+        all(isinstance(e, Fraction | int) or abs(e) == math.inf for e in (step.low, step.high)),
+        "an end is not exact",
+    )
+    require(step.low < step.anchor < step.high, "the anchor is not in the interval")
+    ends = (step.low, POSITIVE), (step.high, NEGATIVE)
+    inside = [(x - end, signs) for end, signs in ends if not isinstance(end, float)]
+    require(all(case.form.signs(t, 0) <= s for t, s in inside), "the case may leave the interval")
+    others = [(t, signs) for t, signs in case.facts.items() if x not in t.symbols]
+
+    def zero(*by: Term) -> Claim:
+        return Claim(step.term, (x,), (Goal("", NIL, ((ONE, by),)),))
+
+    require(all(s.data.real for s in step.term.symbols), "a symbol is not real")
+    return (zero(x), others + inside), (zero(), [*others, (x - step.anchor, ZERO)])
 
 
 def check_leaf(claim: Claim, case: Case, leaf: Node, goals: Sequence[Goal]) -> None:
@@ -192,6 +241,8 @@ def check_leaf(claim: Claim, case: Case, leaf: Node, goals: Sequence[Goal]) -> N
     elif isinstance(leaf, Pole):
         for goal in goals:
             _check_pole(claim, case, leaf, goal)
+    elif isinstance(leaf, Limit):
+        _check_limit(claim, case, leaf, goals)
     elif isinstance(leaf, Equal):
         require(leaf.side in (-1, 0, 1), "there is no such side")
         values(claim.value)
@@ -221,17 +272,36 @@ def is_outside(claim: Claim, case: Case, by: str) -> bool:
     return False
 
 
+def _check_limit(claim: Claim, case: Case, limit: Limit, goals: Sequence[Goal]) -> None:
+    variables = frozenset(claim.variables)
+    require(all(x.data.real and not x.data.integer for x in variables), "a variable is not real")
+    require(case.meaning(claim.real_where).holds(claim.where), "the case is outside `where`")
+    parts = [(claim.real, claim.value)]
+    parts += [(g.strictly_real, t) for g in goals for t in (g.formula, *(w for w, _ in g.parts))]
+    for real, t in parts:
+        case.meaning(real)(t)
+    for real, t in [*parts, (claim.real_where, claim.where)]:
+        require(case.meaning(real).is_smooth(t, variables), "something may change nearby")
+    require(set(limit.by) <= variables, "the case is not thin in the variables")
+    _require_thin(case, limit.zero, limit.by)
+
+
 def _check_pole(claim: Claim, case: Case, pole: Pole, goal: Goal) -> None:
-    """Where u = 0 and a derivative of u is not, the points have measure 0."""
     try:
         case.meaning(goal.strictly_real)(goal.formula)
         raise Unknown("the formula has a value")
     except Undefined as reason:
         causes = set() if isinstance(reason, Unreal) else set(subterms(*reason.args))
-    u, by = pole.zero, set(pole.by)
-    require(bool(by), "no derivative is given")
     # One value of a parameter excuses only the division by zero that it causes itself.
-    require(by <= set(claim.variables) or u in causes, "the case is not thin in the variables")
+    excused = set(pole.by) <= set(claim.variables) or pole.zero in causes
+    require(excused, "the case is not thin in the variables")
+    _require_thin(case, pole.zero, pole.by)
+
+
+def _require_thin(case: Case, u: Term, order: Sequence[Term]) -> None:
+    """Where u = 0 and a derivative of u is not, the points have measure 0."""
+    by = set(order)
+    require(bool(by), "no derivative is given")
     if any(s.data.integer for s in by):
         rational = is_plainly_real(u) and all(
             t.op in ("number", "symbol", "add", "mul", "pow") for t in subterms(u)
@@ -248,7 +318,7 @@ def _check_pole(claim: Claim, case: Case, pole: Pole, goal: Goal) -> None:
         require(case.form.is_zero(case.form(u)), "the witness of a pole is not 0")
     for t in (t for t in unfolded_subterms(u) if t.op in ("abs", "sign")):
         require(case.form(t.args[0]).is_real, "the witness of a pole has no derivative")
-    require(not case.form.is_zero(case.form(derivative(u, *pole.by))), "the case may not be thin")
+    require(not case.form.is_zero(case.form(derivative(u, *order))), "the case may not be thin")
 
 
 def kink(claim: Claim, values: Form, direction: Mapping[Term, Term], depth: int, order: int) -> str:

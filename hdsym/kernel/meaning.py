@@ -169,6 +169,8 @@ class Meaning(ABC, Generic[N]):
 
     def _call(self, t: Term, args: list[N]) -> N:
         f = t.data
+        if not self.holds(f.known(*t.args)):
+            raise Unknown(f"{f.name} is not in the table for all of these arguments")
         if f.definition:
             return self(unfolded(t))
         real_args = self.real or all(map(self.is_real, args))
@@ -215,6 +217,9 @@ class Meaning(ABC, Generic[N]):
         if variables.isdisjoint(t.symbols):
             return True
         if (t, variables) not in self._smooth:
+            for k, slope in enumerate(t.data.slopes if t.op == "call" else ()):
+                if slope is None and not variables.isdisjoint(t.args[k].symbols):
+                    raise Unknown(f"{t.data.name} has no formula for its slope in argument {k + 1}")
             stays = self._stays(t, lambda a: self.is_smooth(a, variables))
             if stays and not self.real and (u := table.under_a_cut(t, variables)) is not None:
                 stays = self.holds(table.off_the_cut(t, u))

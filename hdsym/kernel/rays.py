@@ -30,6 +30,10 @@ class TooShort(Unknown):
         super().__init__("a series is too short")
 
 
+class _NoTaylorSeries(Unknown):
+    pass
+
+
 class Series:
     """A sum of terms, and a rest that is O(ε^(order + δ)) for some δ > 0.
 
@@ -97,7 +101,7 @@ class Ray(Meaning[Series]):
         super().__init__(form.real)
         self.form, self.direction, self.depth, self.guesses = form, direction, depth, guesses
         self.guessed: list[Series] = []
-        self.branched = False
+        self.nesting, self.branched = 0, False
         """The point may be a branch point or an essential singularity."""
 
     def evaluate(self, t: Term) -> Series:
@@ -107,7 +111,37 @@ class Ray(Meaning[Series]):
         if u is not None and not self.is_real(self(u)):
             if not self.form.holds(table.off_the_cut(t, self._leading(self(u))[1].term)):
                 raise Unknown("the ray may cross a branch cut")
-        return super().evaluate(t)
+        try:
+            return super().evaluate(t)
+        except _NoTaylorSeries:
+            if t.op != "call" or t.data.definition or t.data.assumption:
+                raise
+            if not self.real or self.guesses is not None:
+                raise
+            return self._integrated(t)
+
+    def _integrated(self, call: Term) -> Series:
+        """From its slope. Each axiom's function is Hölder continuous where it has a real value."""
+        start, moving = self._limit(self(call.args[-1]))[0], frozenset(self.direction)
+        if any(a.symbols & moving for a in call.args[:-1]):
+            raise Unknown(f"{call.data.name} has no series here")
+        try:
+            value = self.form(call.data(*call.args[:-1], start.term))
+            if self.nesting > self.depth:  # its slope may hold itself
+                return Series({(0, 0): value}, 0)
+            inner = Ray(self.form, self.direction, self.depth)
+            inner.nesting = self.nesting + 1
+            if not inner.is_smooth(call, moving):
+                raise Unknown(f"{call.data.name} may not be smooth along a ray")
+            slope = inner(
+                make("add", *(d * derivative(call, x) for x, d in self.direction.items()))
+            )
+        except Undefined:
+            raise Unknown(f"{call.data.name} has no series here") from None
+        if slope.order < -1 or any(logs or e <= -1 for e, logs in slope.terms):
+            raise Unknown(f"the slope of {call.data.name} cannot be integrated")
+        terms = {(e + 1, 0): c / (e + 1) for (e, _), c in slope.terms.items()}
+        return _constant(value) + Series(terms, slope.order + 1)
 
     def leaf(self, t: Term) -> Series:
         return Series({(0, 0): self.form(t), (1, 0): self.form(self.direction[t])})
@@ -217,6 +251,8 @@ class Ray(Meaning[Series]):
             lambda k: math.prod(((e - j) / (j + 1) for j in range(k)), start=e**0), h
         )
         result = Series({(shift, 0): self.form.case.total(c.term**e.term)}) * binomial
+        if q == Fraction(1, 2) and ((root := Series(result.terms)) * root - base).vanishes:
+            return root  # of a perfect square, whose series ends
         return (
             result
             if change.vanishes
@@ -251,7 +287,7 @@ class Ray(Meaning[Series]):
         if not smooth and f in (table.besselj, table.besseli):  # at 0 they are as small as xⁿ
             size = self.power(x, orders[0])
             return Series({}, size.lowest - Fraction(bool(size.terms), 64))
-        raise Unknown(f"{f.name} has no series here")
+        raise _NoTaylorSeries(f"{f.name} has no series here")
 
 
 def all_guesses(form: Form, direction: Mapping[Term, Term], depth: int, t: Term) -> Sequence[Ray]:

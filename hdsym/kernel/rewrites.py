@@ -12,6 +12,8 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, TypeAlias
 
+from flint import fmpz_poly
+
 from hdsym.kernel import table
 from hdsym.kernel.intervals import Interval
 from hdsym.kernel.ratios import Name, Poly, Ratio
@@ -27,13 +29,12 @@ REWRITES = {
     "log of pair": "log(a·b) = log a + log b if a + b or b - a·b is a positive number",
     "euler": "exp(iu) = cos u + i·sin u",
     "angle": "the addition theorems, and sin² u + cos² u = 1",
-    "turn": "the values of sin and cos at simple multiples of π",
+    "turn": "the values of sin and cos at rational multiples of π",
     "atan": "cos(atan u) = 1/√(1 + u²), and sin(atan u) = u/√(1 + u²)",
     "complex atan": "atan u = i·(log(1 - iu) - log(1 + iu))/2",
     "odd": "atan, erf, erfi and erfinv are odd, and erf(erfinv u) = u",
     "lambert": "exp(W(u)) = u/W(u) if u ≠ 0",
     "gamma": "Γ(u + 1) = u·Γ(u) and its derivatives, and loggamma u = log Γ(u) if u > 0",
-    "bessel": "the three-term recurrences of the Bessel functions, and their values at 0",
     "floor": "⌊u + n⌋ = ⌊u⌋ + n for whole n",
 }
 
@@ -44,8 +45,6 @@ Units: TypeAlias = dict[tuple[str, Term], list[tuple[Fraction, Fraction]]]
 _MOST_MULTIPLE, _MOST_ANGLES, _MOST_SHIFT = 24, 4, 12
 _COSINES = {3: lift(Fraction(1, 2)), 4: sqrt(2) / 2, 5: (1 + sqrt(5)) / 4}
 """cos(π/n)"""
-_RECURRENCES = {"besselj": (1, -1), "bessely": (1, -1), "besseli": (-1, 1), "besselk": (1, 1)}
-"""Z(n + 1) = a·(2n/x)·Z(n) + b·Z(n - 1)"""
 
 
 class FinerUnit(Exception):
@@ -66,7 +65,7 @@ class Algebra(SignedRing):
     def find(self, kind: Any, *args: Ratio) -> Ratio | None:
         for name in self.names:
             if name.kind == kind and all(_same(a, b) for a, b in zip(name.args, args, strict=True)):
-                return self.of(name.poly)
+                return self.solved.get(name.term) or self.of(name.poly)
         return None
 
     def atom(
@@ -129,7 +128,7 @@ class Algebra(SignedRing):
         if f is table.pi.data:
             return self.pi
         if args and (q := args[-1].constant()) in f.values:
-            return self.evaluate(lift(f.values[q]()))
+            return self.evaluate(lift(f.values[q](*(a.term for a in args[:-1]))))
         settled = f is table.rgamma and q is not None  # then an older name would hide its value
         found = None if settled else self.find(f, *args)
         if found is None and (found := self._related(f, args, real)) is None:
@@ -306,6 +305,10 @@ class Algebra(SignedRing):
         sine = self.atom(table.sin, (x,), lambda: table.sin(x.term), x.is_real, span=span)
         if len(self.names) > count:
             self.add_relation((sine * sine + cosine * cosine - 1).poly)
+            if turns.constant() == 1 and (n := (unit / 2).denominator) <= 60:
+                self.used.add("turn")
+                minimal = enumerate(fmpz_poly.cos_minpoly(n).coeffs())  # that of 2·cos(2π/n)
+                self.add_relation(sum(c * (2 * cosine.poly) ** k for k, c in minimal))
         return _multiple((cosine, sine), int(q / unit))
 
     def _simple_turn(self, q: Fraction) -> Pair:
@@ -385,7 +388,7 @@ class Algebra(SignedRing):
         if f is table.loggamma and real:
             self.used.add("gamma")
             return self.evaluate(-table.log(table.rgamma(x.term)))
-        if f in (table.rgamma, table.polygamma) and (shift := self._shift(f, args, len(args) - 1)):
+        if f in (table.rgamma, table.polygamma) and (shift := self._shift(f, args)):
             step, n = 1 if shift > 0 else -1, args[0].constant() if f is table.polygamma else 0
             if n is not None and n in range(50):
                 self.used.add("gamma")
@@ -393,27 +396,14 @@ class Algebra(SignedRing):
                 if f is table.rgamma:
                     return nearer * lower**-step
                 return nearer + step * math.factorial(int(n)) * (-lower) ** -int(n) / lower
-        if f is table.TABLE.get(f.name) and f.name in _RECURRENCES:
-            return self._bessel(f, args[0], x, real)
         return None
 
-    def _bessel(self, f: Function, n: Ratio, x: Ratio, real: bool) -> Ratio | None:
-        self.used.add("bessel")
-        if self.is_zero(x):
-            return self.number(int(self.is_zero(n)))
-        if (shift := self._shift(f, [n, x], 0)) in (0, 1):
-            return None
-        (a, b), step = _RECURRENCES[f.name], 1 if shift > 0 else -1
-        near, far = (self.call(f, [n - k * step, x], real) for k in (1, 2))
-        middle = a * 2 * (n - step) / x * near
-        return middle + b * far if step > 0 else (far - middle) * b
-
-    def _shift(self, f: Function, args: list[Ratio], place: int) -> int:
-        """The integer by which one argument exceeds that of the first such call; else 0."""
+    def _shift(self, f: Function, args: list[Ratio]) -> int:
+        """The integer by which the last argument exceeds that of the first such call; else 0."""
         calls = [name.args for name in self.names if name.kind is f]
         for others in [(self.one,)] * (f is table.rgamma) + calls:
             gaps = [(a - b) * self.one for a, b in zip(args, others, strict=True)]
-            shift = gaps.pop(place).constant()
+            shift = gaps.pop().constant()
             if all(gap.vanishes for gap in gaps) and shift is not None and shift.denominator == 1:
                 return int(shift) if abs(shift) <= _MOST_SHIFT else 0
         return 0

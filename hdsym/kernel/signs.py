@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from flint import arb
 
+from hdsym.kernel import table
 from hdsym.kernel.balls import BITS, Balls, Imprecise, precision, to_flint, to_fraction
 from hdsym.kernel.intervals import Interval, product, raised
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.ratios import Name, Poly, Ratio, Ring
-from hdsym.kernel.table import Unknown
+from hdsym.kernel.table import Function, Unknown
 from hdsym.kernel.terms import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Signs, Term
 
 
@@ -23,6 +24,12 @@ class Needs(Unknown):
     def __init__(self, term: Term, sign: bool) -> None:
         super().__init__("a sign is not known")
         self.term, self.sign = term, sign
+
+
+def is_solved_for(kind: object) -> bool:
+    """Whether an equation may replace a call. The rewrites need the elementary ones as they are."""
+    elementary = table.pi.data, table.exp, table.log, table.sin, table.cos, table.atan
+    return isinstance(kind, Function) and not kind.definition and kind not in elementary
 
 
 class SignedRing(Ring):
@@ -100,14 +107,14 @@ class SignedRing(Ring):
         unbounded = any(isinstance(x, float) for _, span in box for x, _ in span)
         return Interval() if unbounded else _enclosure(t, tuple(box))
 
-    def record(self, x: Ratio, signs: Signs) -> None:
-        """Take in that x has one of these signs."""
+    def record(self, x: Ratio, signs: Signs, unknowns: Sequence[Name] = ()) -> None:
+        """Take in that x has one of these signs. An equation is solved for `unknowns` first."""
         signs &= self.signs(x)
         self.absurd |= not signs
         constant, powers = x.factored
         if signs == ZERO and powers:
             self._record_zero(
-                [f for f, k in powers.items() if k > 0 and 0 in self.signs_of_factor(f)]
+                [f for f, k in powers.items() if k > 0 and 0 in self.signs_of_factor(f)], unknowns
             )
         elif signs:
             for f in powers if 0 not in signs else ():
@@ -126,10 +133,12 @@ class SignedRing(Ring):
         if not others and name.real and poly.total_degree() == 1 and slope > 0:
             root = to_fraction((name.poly - poly / slope).leading_coefficient())
             span = self.bounds.get(name, Interval()).meet(Interval.beside(root, signs))
-            self.bounds[name] = span.integers() if name.integer else span
+            self.bounds[name] = span = span.integers() if name.integer else span
+            if name.integer and name.term.op == "symbol" and span.low == span.high:
+                self._record_zero([self.numbered(name.poly - int(span.low[0]))], ())
 
-    def _record_zero(self, factors: list[int]) -> None:
-        """The product of these is 0. That solves for a symbol, or becomes a relation."""
+    def _record_zero(self, factors: list[int], unknowns: Sequence[Name]) -> None:
+        """The product of these is 0. That solves for a symbol or a call, or becomes a relation."""
         poly = self.reduced(
             functools.reduce(lambda p, f: p * self.factors[f], factors, self.number(1).poly)
         )
@@ -140,7 +149,8 @@ class SignedRing(Ring):
             return
         self.equations += 1
         names = self.names_in(poly)
-        solved = next((name for name in reversed(names) if self._solve(poly, name)), names[-1])
+        in_turn = sorted(names[::-1], key=lambda name: name not in unknowns)
+        solved = next((name for name in in_turn if self._solve(poly, name)), names[-1])
         if solved is names[-1]:
             # The older relations that it touches are taken in anew: if cos = 1, then sin² = 0.
             older, self.relations = self.relations, []
@@ -154,7 +164,8 @@ class SignedRing(Ring):
                     self.record(self.of(left), ZERO)
 
     def _solve(self, poly: Poly, name: Name) -> bool:
-        if name.term.op != "symbol" or poly.degrees()[name.index] > 1 or name.term in self.solved:
+        can_be = name.term.op == "symbol" or is_solved_for(name.kind)
+        if not can_be or poly.degrees()[name.index] > 1 or name.term in self.solved:
             return False
         if any(
             n is not name and not n.integer and name.term in n.term.symbols

@@ -6,6 +6,7 @@ Nothing here comes from the shipped rules or from SymPy. The tests compare every
 from __future__ import annotations
 
 import functools
+import inspect
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -55,6 +56,8 @@ class Function:
     """The derivative in each argument, where there is a formula."""
     ball: Callable[..., Any] | None = None
     """Arb's implementation."""
+    known: Formula = _always
+    """Elsewhere nothing is known of it, not even whether it has a value."""
     defined: Formula = _always
     real: Formula = _always
     """Where real arguments give a real value."""
@@ -63,7 +66,8 @@ class Function:
     smooth: Formula = _always
     between: tuple[float | Fraction, float | Fraction] = (-math.inf, math.inf)
     """Real values lie strictly between these."""
-    values: Mapping[Fraction | int | None, Callable[[], Operand]] = field(default_factory=dict)
+    values: Mapping[Fraction | int | None, Callable[..., Operand]] = field(default_factory=dict)
+    """At some last arguments, as a formula in the others."""
     varies_in: int | None = -1
     """An argument in which it is never constant, whatever the others are."""
     odd: bool = False
@@ -78,18 +82,22 @@ class Function:
 TABLE: dict[str, Function] = {}
 
 
-def _axiom(name: str, slope: Formula, method: str = "", orders: int = 0, **more: Any) -> Function:
-    """The derivative is in the last argument, which Arb's `method` takes first."""
+def axiom(
+    name: str, slope: Formula, ball: Any = "", by_first: Formula | None = None, **more: Any
+) -> Function:
+    """`slope` is by the last argument. `ball` may name a method of that argument in Arb."""
 
-    def ball(*args: Any) -> Any:
-        return getattr(args[-1], method or name)(*args[:-1])
+    def method(*args: Any) -> Any:
+        return getattr(args[-1], ball or name)(*args[:-1])
 
-    TABLE[name] = Function(name, None, (*[None] * orders, slope), ball, **more)
+    others = len(inspect.signature(slope).parameters) - 1
+    slopes = *[by_first, *[None] * others][:others], slope
+    TABLE[name] = Function(name, None, slopes, ball if callable(ball) else method, **more)
     return TABLE[name]
 
 
-def _defined(name: str, definition: Formula, ball: Any = None) -> Function:
-    TABLE[name] = Function(name, definition, ball=ball)
+def defined_as(name: str, definition: Formula, ball: Any = None, **more: Any) -> Function:
+    TABLE[name] = Function(name, definition, ball=ball, **more)
     return TABLE[name]
 
 
@@ -110,27 +118,27 @@ def _bessel(name: str, before: int, after: int) -> Function:
     """2·Z′(n) = before·Z(n - 1) + after·Z(n + 1). J and I of a whole order are entire."""
 
     first_kind = TRUE if name[-1] in "ji" else FALSE
-    return _axiom(
+    return axiom(
         name,
         lambda n, x: (before * TABLE[name](n - 1, x) + after * TABLE[name](n + 1, x)) / 2,
         f"bessel_{name[-1]}",
-        orders=1,
         defined=lambda n, x: unequal(x, 0) | first_kind & (whole(n) | (re(n) > 0)),
         real=lambda n, x: (x >= 0) | first_kind & whole(n),
         smooth=lambda n, x: unequal(x, 0) | whole(n),
+        values={0: lambda n: where(equal(n, 0), 1, 0)} if first_kind is TRUE else {},
     )
 
 
 pi = Function("pi", ball=arb.pi, between=(3, 4))()
 _THROUGH_0: dict[str, Any] = {"values": {0: lambda: 0}, "increasing": True}
 
-exp: Function = _axiom("exp", lambda x: exp(x), between=(0, math.inf), increasing=True)
-log = _axiom(
+exp: Function = axiom("exp", lambda x: exp(x), between=(0, math.inf), increasing=True)
+log = axiom(
     "log", lambda x: 1 / x, defined=lambda x: unequal(x, 0), real=lambda x: x > 0, increasing=True
 )
-sin: Function = _axiom("sin", lambda x: cos(x))
-cos: Function = _axiom("cos", lambda x: -sin(x))
-atan = _axiom(
+sin: Function = axiom("sin", lambda x: cos(x))
+cos: Function = axiom("cos", lambda x: -sin(x))
+atan = axiom(
     "atan",
     lambda x: 1 / (1 + x**2),
     defined=lambda x: unequal(1 + x**2, 0),
@@ -139,9 +147,9 @@ atan = _axiom(
     odd=True,
     increasing=True,
 )
-erf = _axiom("erf", lambda x: 2 / sqrt(pi) * exp(-(x**2)), between=(-1, 1), odd=True, **_THROUGH_0)
-erfi = _axiom("erfi", lambda x: 2 / sqrt(pi) * exp(x**2), odd=True, **_THROUGH_0)
-erfinv: Function = _axiom(
+erf = axiom("erf", lambda x: 2 / sqrt(pi) * exp(-(x**2)), between=(-1, 1), odd=True, **_THROUGH_0)
+erfi = axiom("erfi", lambda x: 2 / sqrt(pi) * exp(x**2), odd=True, **_THROUGH_0)
+erfinv: Function = axiom(
     "erfinv",
     lambda x: sqrt(pi) / 2 * exp(erfinv(x) ** 2),
     defined=lambda x: unequal(x**2, 1),
@@ -151,26 +159,25 @@ erfinv: Function = _axiom(
     **_THROUGH_0,
 )
 # 1/Γ is entire, and its zeros are the poles of Γ and of Γ's relatives.
-rgamma: Function = _axiom(
+rgamma: Function = axiom(
     "rgamma",
     lambda x: -rgamma(x) * polygamma(0, x),
     values={0: lambda: 0, 1: lambda: 1},
 )
-polygamma: Function = _axiom(
+polygamma: Function = axiom(
     "polygamma",
     lambda n, x: polygamma(n + 1, x),
-    orders=1,
     defined=lambda n, x: unequal(rgamma(x), 0),
     real=lambda n, x: whole(n) & (n >= 0) | (x > 0),
 )
-loggamma = _axiom(
+loggamma = axiom(
     "loggamma",
     lambda x: polygamma(0, x),
     "lgamma",
     defined=lambda x: unequal(rgamma(x), 0),
     real=lambda x: x > 0,
 )
-lambertw: Function = _axiom(
+lambertw: Function = axiom(
     "lambertw",
     lambda x: exp(-lambertw(x)) / (1 + lambertw(x)),
     real=lambda x: x >= -exp(-1),
@@ -198,42 +205,42 @@ def _conjugate(z: Term) -> Term:
     return 2 * re(z) - z
 
 
-_defined("tan", lambda x: sin(x) / cos(x))
-_defined("cot", lambda x: cos(x) / sin(x))
-_defined("sec", lambda x: 1 / cos(x))
-_defined("csc", lambda x: 1 / sin(x))
-sinh = _defined("sinh", lambda x: (exp(x) - exp(-x)) / 2, lambda x: x.sinh())
-cosh = _defined("cosh", lambda x: (exp(x) + exp(-x)) / 2)
-_defined("tanh", lambda x: 1 - 2 / (exp(2 * x) + 1))
-_defined("coth", lambda x: 1 + 2 / (exp(2 * x) - 1))
-_defined("sech", lambda x: 1 / cosh(x))
-_defined("csch", lambda x: 1 / sinh(x))
-asin = _defined("asin", lambda x: 2 * atan(x / (1 + sqrt(1 - x**2))))
-acos = _defined("acos", lambda x: pi / 2 - asin(x))
-_defined("acot", lambda x: where(equal(x, 0), pi / 2, atan(1 / x)))
-_defined("asec", lambda x: acos(1 / x))
-_defined("acsc", lambda x: asin(1 / x))
-asinh = _defined("asinh", lambda x: log(x + sqrt(x**2 + 1)))
-acosh = _defined("acosh", lambda x: log(x + sqrt(x - 1) * sqrt(x + 1)))
-atanh = _defined("atanh", lambda x: (log(1 + x) - log(1 - x)) / 2)
-_defined("acoth", lambda x: where(equal(x, 0), IMAGINARY * pi / 2, atanh(1 / x)))
-_defined("asech", lambda x: acosh(1 / x))
-_defined("acsch", lambda x: asinh(1 / x))
-atan2 = _defined("atan2", _atan2)
-_defined("sinc", lambda x: where(equal(x, 0), 1, sin(x) / x))
-_defined("erfc", lambda x: 1 - erf(x), lambda x: x.erfc())
-_defined("erfcinv", lambda x: erfinv(1 - x))
-gamma = _defined("gamma", lambda x: 1 / rgamma(x))
-_defined("factorial", lambda x: gamma(x + 1))
-_defined("beta", lambda a, b: gamma(a) * gamma(b) * rgamma(a + b))
-maximum = _defined("max", lambda a, b: where(a > b, a, b))
-minimum = _defined("min", lambda a, b: where(a < b, a, b))
-_defined("heaviside", lambda x, at_zero: where(x > 0, 1, where(x < 0, 0, at_zero)))
-_defined("ceiling", lambda x: -floor(-x))
-_defined("frac", lambda x: x - floor(x))
-_defined("mod", lambda x, y: x - y * floor(x / y))
-conjugate: Function = _defined("conjugate", _conjugate)
-_defined("arg", lambda z: atan2(im(z), re(z)))
+defined_as("tan", lambda x: sin(x) / cos(x))
+defined_as("cot", lambda x: cos(x) / sin(x))
+defined_as("sec", lambda x: 1 / cos(x))
+defined_as("csc", lambda x: 1 / sin(x))
+sinh = defined_as("sinh", lambda x: (exp(x) - exp(-x)) / 2, lambda x: x.sinh())
+cosh = defined_as("cosh", lambda x: (exp(x) + exp(-x)) / 2)
+defined_as("tanh", lambda x: 1 - 2 / (exp(2 * x) + 1))
+defined_as("coth", lambda x: 1 + 2 / (exp(2 * x) - 1))
+defined_as("sech", lambda x: 1 / cosh(x))
+defined_as("csch", lambda x: 1 / sinh(x))
+asin = defined_as("asin", lambda x: 2 * atan(x / (1 + sqrt(1 - x**2))))
+acos = defined_as("acos", lambda x: pi / 2 - asin(x))
+defined_as("acot", lambda x: where(equal(x, 0), pi / 2, atan(1 / x)))
+defined_as("asec", lambda x: acos(1 / x))
+defined_as("acsc", lambda x: asin(1 / x))
+asinh = defined_as("asinh", lambda x: log(x + sqrt(x**2 + 1)))
+acosh = defined_as("acosh", lambda x: log(x + sqrt(x - 1) * sqrt(x + 1)))
+atanh = defined_as("atanh", lambda x: (log(1 + x) - log(1 - x)) / 2)
+defined_as("acoth", lambda x: where(equal(x, 0), IMAGINARY * pi / 2, atanh(1 / x)))
+defined_as("asech", lambda x: acosh(1 / x))
+defined_as("acsch", lambda x: asinh(1 / x))
+atan2 = defined_as("atan2", _atan2)
+defined_as("sinc", lambda x: where(equal(x, 0), 1, sin(x) / x))
+defined_as("erfc", lambda x: 1 - erf(x), lambda x: x.erfc())
+defined_as("erfcinv", lambda x: erfinv(1 - x))
+gamma = defined_as("gamma", lambda x: 1 / rgamma(x))
+defined_as("factorial", lambda x: gamma(x + 1))
+defined_as("beta", lambda a, b: gamma(a) * gamma(b) * rgamma(a + b))
+maximum = defined_as("max", lambda a, b: where(a > b, a, b))
+minimum = defined_as("min", lambda a, b: where(a < b, a, b))
+defined_as("heaviside", lambda x, at_zero: where(x > 0, 1, where(x < 0, 0, at_zero)))
+defined_as("ceiling", lambda x: -floor(-x))
+defined_as("frac", lambda x: x - floor(x))
+defined_as("mod", lambda x, y: x - y * floor(x / y))
+conjugate: Function = defined_as("conjugate", _conjugate)
+defined_as("arg", lambda z: atan2(im(z), re(z)))
 
 
 @functools.lru_cache(maxsize=1 << 14)

@@ -18,6 +18,8 @@ from hdsym.proof.points import Region, Values, ordered_symbols, points_in, simpl
 from hdsym.proof.prover import MOST_CASES, Gap, Prover
 from hdsym.proof.search import Limits, Search
 
+_FIRST_GAPS = 2
+"""After these, the remedies get their turn before more gaps are searched for an error."""
 _SIMPLE_POINTS = 30
 
 
@@ -94,11 +96,15 @@ def _work(claim: Claim, search: Search, found: Findings, sampling: bool, most_ca
     if sampling:
         with step(0.25):
             search.simply(_SIMPLE_POINTS, lambda: bool(search.agreeing or search.refuted))
-        certificate = attempt(Prover(claim, clock, refuted_in, most_cases), 0.7)
+        certificate = attempt(Prover(claim, clock, refuted_in, most_cases, None, _FIRST_GAPS), 0.7)
     if not sampling or found.gaps and not search.refuted:
         first = found.gaps
-        certificate = attempt(Prover(claim, clock, None, most_cases), 0.5)
-        found.gaps = first * (certificate is None) + found.gaps
+        certificate = attempt(Prover(claim, clock, None, most_cases), 0.6)
+        last = found.gaps
+        if certificate is None and len(first) == _FIRST_GAPS:
+            attempt(Prover(claim, clock, refuted_in, most_cases), 0.6)
+            first = found.gaps
+        found.gaps = [] if certificate else last + first
     if certificate:
         with step(0.9) as budget:
             _conclude(claim, certificate, search, found, budget)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from hdsym.kernel import checker
 from hdsym.kernel.case import Case
-from hdsym.kernel.certificate import Claim, Equal, Goal, Kink, Outside, Pole
+from hdsym.kernel.certificate import Claim, Equal, Goal, Kink, Limit, Outside, Pole
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.ratios import Ratio
 from hdsym.kernel.rays import Ray, TooShort
@@ -31,9 +31,18 @@ class Failure:
     too_short: bool = False
 
 
-Step: TypeAlias = Outside | Pole | Kink | Equal | Needs | Failure
+Step: TypeAlias = Outside | Pole | Limit | Kink | Equal | Needs | Failure
 Side: TypeAlias = Literal[-1, 0, 1]
 Direction: TypeAlias = tuple[tuple[Term, int], ...]
+
+_NO_SLOPE = "the derivative has no formula here"
+
+
+def _orders(symbols: frozenset[Term], most: int) -> Iterator[tuple[Term, ...]]:
+    """The first few derivatives that there are by these symbols."""
+    movers = sorted(symbols, key=natural)
+    orders = (itertools.combinations_with_replacement(movers, n) for n in range(1, 7))
+    return itertools.islice(itertools.chain(*orders), most)
 
 
 def _as_step(reason: Unknown) -> Needs | Failure:
@@ -51,10 +60,13 @@ def is_new(case: Case, need: Needs) -> bool:
 class Leaves:
     """With `kinks_first`, a point is called a kink even if the formula would pass as a slope."""
 
-    def __init__(self, claim: Claim, case: Case, *, kinks_first: bool) -> None:
+    def __init__(
+        self, claim: Claim, case: Case, *, kinks_first: bool, identities: Collection[Term] = ()
+    ) -> None:
         self.claim, self.case, self.kinks_first = claim, case, kinks_first
         self.values, self.variables = case.meaning(claim.real), frozenset(claim.variables)
         self.zeros = [t for t, signs in reversed(case.facts.items()) if signs == ZERO]
+        self.zeros = [t for t in self.zeros if t not in identities]
         self.movers = list(
             dict.fromkeys(x for t in self.zeros for x in claim.variables if x in t.symbols)
         )
@@ -68,6 +80,18 @@ class Leaves:
             return _as_step(reason)
 
     def step(self, goal: Goal) -> Step:
+        step = self._direct_step(goal)
+        return self._limit(goal) or step if isinstance(step, Needs | Failure) else step
+
+    def _limit(self, goal: Goal) -> Limit | None:
+        for u in self.zeros if self._where is self._value is None else ():
+            for by in _orders(u.symbols & self.variables, 3):
+                with contextlib.suppress(Unknown, Undefined):
+                    checker.check_leaf(self.claim, self.case, Limit(u, by), [goal])
+                    return Limit(u, by)
+        return None
+
+    def _direct_step(self, goal: Goal) -> Step:
         for found in (self._where, self._value):
             if isinstance(found, Outside):
                 return found
@@ -96,8 +120,10 @@ class Leaves:
             )
         except Unknown as reason:
             return _as_step(reason)
-        except Undefined:
-            return Failure("the derivative has no formula here")
+        except Undefined:  # a slope of the table has a removable point here
+            if not self.movers:
+                return Failure(_NO_SLOPE)
+            return self._limit(goal) or self._on_border(goal, formula)
 
     def is_unreal(self, goal: Goal) -> bool:
         """Whether a formula passes through complex numbers in this case."""
@@ -129,9 +155,7 @@ class Leaves:
         causes = list(itertools.islice(filter(self._is_constant, subterms(*reason.args)), 12))
         calls = (u for u in subterms(*self.zeros) if u.op == "call" and self._is_constant(u))
         for u in dict.fromkeys([*causes, *self.zeros, *calls]) if self.zeros else ():
-            movers = sorted(u.symbols if u in causes else u.symbols & self.variables, key=natural)
-            orders = (itertools.combinations_with_replacement(movers, n) for n in range(1, 7))
-            for by in itertools.islice(itertools.chain(*orders), 60):
+            for by in _orders(u.symbols if u in causes else u.symbols & self.variables, 60):
                 try:
                     checker.check_leaf(self.claim, self.case, Pole(u, by), [goal])
                     return Pole(u, by)

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from hdsym.kernel import checker
 from hdsym.kernel.case import Case, Layout, in_new_case
 from hdsym.kernel.certificate import (
+    ByConstancy,
     ByGoal,
     ByLaw,
     BySign,
@@ -19,6 +20,7 @@ from hdsym.kernel.certificate import (
     Claim,
     Empty,
     Equal,
+    Facts,
     Kink,
     Node,
 )
@@ -27,14 +29,17 @@ from hdsym.kernel.signs import Needs
 from hdsym.kernel.table import Unknown, unfolded_subterms
 from hdsym.kernel.terms import NEGATIVE, NIL, NONZERO, POSITIVE, ZERO, Signs, Term
 from hdsym.proof.clock import Clock
+from hdsym.proof.constancy import vanishing_factor
 from hdsym.proof.emptiness import contradiction
 from hdsym.proof.leaves import Failure, Leaves, Step, is_new
 from hdsym.proof.points import Region, estimate_in
-from hdsym.proof.remedies import Law, Remedies
+from hdsym.proof.relations import Law
+from hdsym.proof.remedies import Remedies, pivot
 
 MOST_CASES = 12_000
 _MOST_AFTER_REFUTING = 40
 """Once a goal is refuted, the proof only serves to find other wrong ones."""
+_MOST_IN_A_LEMMA = 80
 _FEW_CASES = 12
 """While a proof is this short, it is made to read well rather than to be found fast."""
 _MOST_GAPS, _MOST_LAWS, _MOST_SPLITS, _DEEPEST = 24, 30, 6, 90
@@ -62,6 +67,8 @@ class Path:
     laws: frozenset[Law] = frozenset()
     conclusions: frozenset[Term] = frozenset()
     splits: int = 0
+    plan: tuple[Law, ...] = ()
+    """Identities that are still to be applied."""
 
 
 class _Stuck(Exception):
@@ -80,7 +87,12 @@ class Prover:
         clock: Clock,
         refuted: Callable[[Gap], Goals] | None = None,
         most_cases: int = MOST_CASES,
+        given: Facts | None = None,
+        most_gaps: int = _MOST_GAPS,
     ) -> None:
+        self.most_gaps = most_gaps
+        self.given = given
+        """The facts of a lemma, which gets no lemmas of its own."""
         self.claim, self.clock, self.refuted, self.most_cases = claim, clock, refuted, most_cases
         self.gaps: list[Gap] = []
         self.regions: list[tuple[Region, Node]] = []
@@ -92,6 +104,8 @@ class Prover:
     def run(self) -> Certificate | None:
         def attempt(case: Case) -> Certificate:
             self.case, self.gaps, self.regions, self.cases = case, [], [], 0
+            for fact in self.given or ():
+                case.assume(*fact)
             tree = self._node(Path(frozenset(range(len(self.claim.goals)))))
             return Certificate(tree, frozenset(case.ring.used), layout)
 
@@ -107,10 +121,10 @@ class Prover:
         return None
 
     def _region(self, path: Path) -> Region:
-        solved = {}
+        solved: dict[Term, Term] = {}
         for s, solution in self.case.ring.solved.items():
             with contextlib.suppress(Unknown):
-                solved[s] = solution.term
+                solved |= {s: solution.term} if s.op == "symbol" else {}
         facts = (fact for fact in self.case.facts.items() if fact[0] not in path.conclusions)
         return Region(tuple(facts), solved)
 
@@ -126,17 +140,19 @@ class Prover:
             return Empty(witness)
         *firsts, (_, tree) = [
             (goals, self._continue(step, dataclasses.replace(path, goals=goals)))
-            for step, goals in self._grouped_steps(path.goals - self.settled)
+            for step, goals in self._grouped_steps(path)
         ]
         for chosen, first in reversed(firsts):
             tree = ByGoal(chosen, first, tree)
         return tree
 
-    def _grouped_steps(self, goals: Goals) -> list[tuple[Step, Goals]]:
+    def _grouped_steps(self, path: Path) -> list[tuple[Step, Goals]]:
         """Goals that take the same next step share a node. The leaves come first."""
-        leaves = Leaves(self.claim, self.case, kinks_first=self.cases < _FEW_CASES)
+        leaves = Leaves(
+            self.claim, self.case, kinks_first=self.cases < _FEW_CASES, identities=path.conclusions
+        )
         groups: dict[Any, tuple[Step, set[int]]] = {}
-        for k in sorted(goals):
+        for k in sorted(path.goals - self.settled):
             step = leaves.step(goal := self.claim.goals[k])
             if isinstance(step, Equal) and not step.side and leaves.is_unreal(goal):
                 self.unreal[goal.name] = None
@@ -173,32 +189,63 @@ class Prover:
         negative, positive = (self._under(need.term, s, path) for s in (NEGATIVE, POSITIVE))
         return BySign(need.term, negative, zero, positive)
 
-    def _under(self, term: Term, signs: Signs, path: Path) -> Node:
+    def _under(self, term: Term, signs: Signs, path: Path, unknown: Term | None = None) -> Node:
         with self.case.scope():
             try:
-                self.case.assume(term, signs)
+                self.case.assume(term, signs, unknown)
             except Unknown as reason:
                 return self._leave_open(Failure(str(reason)), path)
             return self._node(path)
 
     def _mend(self, failure: Failure, path: Path) -> Node:
-        if (witness := self._contradiction(thorough=True)) is not None:
+        if not path.plan and (witness := self._contradiction(thorough=True)) is not None:
             return Empty(witness)
-        law = need = None
+        if self.refuted:
+            return self._leave_open(failure, path)
+        while path.plan:
+            law, rest = path.plan[0], dataclasses.replace(path, plan=path.plan[1:])
+            try:
+                found = pivot(self.case, law)
+            except (Unknown, Undefined):  # in this part of the case, it does not apply
+                pass
+            else:
+                if not isinstance(found, Needs):
+                    return self._by_law(law, rest, found)
+                if is_new(self.case, found):
+                    return self._split(found, path)
+            path = dataclasses.replace(rest, laws=path.laws | {law})
+        return self._remedy(failure, path)
+
+    def _remedy(self, failure: Failure, path: Path) -> Node:
+        plan, found, need, lemma = list[Law](), None, None, None
         with contextlib.suppress(Unknown, Undefined):
-            if not self.refuted:
-                estimate = estimate_in(self.claim, self._region(path), self.clock)
-                remedies = Remedies(self.case, failure.left, estimate)
-                law = remedies.law(path.laws) if len(path.laws) < _MOST_LAWS else None
-                need = None if law or path.splits >= _MOST_SPLITS else remedies.split()
-        if law:
-            term, signs = checker.conclusion(self.case, law.name, law.args)
-            conclusions = path.conclusions | {term} - set(self.case.facts)
-            further = dataclasses.replace(path, laws=path.laws | {law}, conclusions=conclusions)
-            return ByLaw(law.name, law.args, self._under(term, signs, further))
+            estimate = estimate_in(self.claim, self._region(path), self.clock)
+            remedies = Remedies(self.case, failure.left, estimate)
+            if len(path.laws) < _MOST_LAWS:
+                plan = remedies.plan(path.laws)
+                found = None if plan else remedies.law(path.laws)
+            if not (plan or found) and failure.left and self.given is None:
+                lemma = vanishing_factor(self.case, failure.left, estimate, self._lemma)
+            need = None if plan or found or path.splits >= _MOST_SPLITS else remedies.split()
+        if plan:
+            return self._mend(failure, dataclasses.replace(path, plan=tuple(plan)))
+        if found:
+            return self._by_law(found, path)
+        if lemma:
+            further = dataclasses.replace(path, conclusions=path.conclusions | {lemma[0].term})
+            return ByConstancy(*lemma, self._under(lemma[0].term, ZERO, further))
         if need:
             return self._split(need, dataclasses.replace(path, splits=path.splits + 1))
         return self._leave_open(failure, path)
+
+    def _by_law(self, law: Law, path: Path, unknown: Term | None = None) -> Node:
+        term, signs = checker.conclusion(self.case, law.name, law.args)
+        conclusions = path.conclusions | {term} - set(self.case.facts)
+        further = dataclasses.replace(path, laws=path.laws | {law}, conclusions=conclusions)
+        return ByLaw(law.name, law.args, self._under(term, signs, further, unknown), unknown)
+
+    def _lemma(self, claim: Claim, given: Facts) -> Certificate | None:
+        return Prover(claim, self.clock, None, _MOST_IN_A_LEMMA, given).run()
 
     def _leave_open(self, failure: Failure, path: Path) -> Node:
         left = None
@@ -207,6 +254,6 @@ class Prover:
         self.gaps.append(Gap(path.goals, self._region(path), failure.reason, left))
         if self.refuted:
             self.settled |= self.refuted(self.gaps[-1])
-        if not self.refuted or len(self.gaps) >= _MOST_GAPS:
+        if not self.refuted or len(self.gaps) >= (_MOST_GAPS if self.settled else self.most_gaps):
             raise _Stuck
         return _OPEN

@@ -7,7 +7,6 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import fmpq_poly
@@ -17,19 +16,14 @@ from hdsym.kernel.case import Case
 from hdsym.kernel.checker import conclusion
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.ratios import Name, Poly, Ratio
-from hdsym.kernel.signs import Needs
+from hdsym.kernel.signs import Needs, is_solved_for
 from hdsym.kernel.table import Unknown, pi
-from hdsym.kernel.terms import NIL, ONE, ZERO, Term, lift
+from hdsym.kernel.terms import NIL, ONE, ZERO, Term, lift, replace
 from hdsym.proof.lines import between_roots
+from hdsym.proof.relations import Law, Relations
 
 Estimate = Callable[[Term], float | None]
 """A term's value at one point of the case."""
-
-
-@dataclass(frozen=True)
-class Law:
-    name: str
-    args: tuple[Term, ...]
 
 
 def multiplier(case: Case, left: Ratio) -> Term:
@@ -41,6 +35,10 @@ def multiplier(case: Case, left: Ratio) -> Term:
         for root in _square_roots(case, poly):
             a, b = map(ring.of, _linear_in(poly, root))
             if ring.times(poly, a.poly - b.poly * root.poly).is_zero():
+                with contextlib.suppress(Unknown, Undefined):
+                    other = _without_roots_below(case, a, b).term - root.term
+                    if not case.form.is_zero(case.form.examined(other)):
+                        return other
                 try:
                     signs = [ring.sign(x) for x in (a, b, ring.of(root.poly)) if x.is_real]
                     mirrored = a.term - b.term * root.term
@@ -49,7 +47,25 @@ def multiplier(case: Case, left: Ratio) -> Term:
                             return mirrored
                 except Needs as found:
                     need = need if isinstance(need, Needs) else found
+        for root in (n for n in ring.names_in(poly) if ring.degrees.get(n, 0) > 2 and n.real):
+            if poly.degrees()[root.index] == 1:  # for a - ∛b it is a² + a·∛b + ∛b²
+                (a, b), n = map(ring.of, _linear_in(poly, root)), ring.degrees[root]
+                m = sum((-a) ** (n - 1 - k) * (b * ring.of(root.poly)) ** k for k in range(n))
+                with contextlib.suppress(Unknown):
+                    if isinstance(m, Ratio) and (m * left).vanishes and not ring.is_zero(m):
+                        return m.term
     raise need
+
+
+def _without_roots_below(case: Case, a: Ratio, b: Ratio) -> Ratio:
+    """a/b, whose sign is often plain to see once b is rational. `Unknown` if it was already."""
+    if not _square_roots(case, b.poly):
+        raise Unknown
+    while roots := _square_roots(case, b.poly):
+        c, d = _linear_in(b.poly, roots[0])
+        conjugate = case.ring.of(c - d * roots[0].poly)
+        a, b = a * conjugate, b * conjugate
+    return a / b
 
 
 def _square_roots(case: Case, poly: Poly) -> list[Name]:
@@ -62,6 +78,25 @@ def _linear_in(poly: Poly, name: Name) -> tuple[Poly, Poly]:
     """a and b, where the polynomial is a + b·name."""
     slope = poly.derivative(name.index)
     return poly - slope * name.poly, slope
+
+
+def pivot(case: Case, law: Law) -> Term | Needs | None:
+    """The call that an identity can be solved for, or what must be known before it can."""
+    ring, needs = case.ring, list[Needs]()
+    try:
+        poly = case.form(conclusion(case, law.name, law.args)[0]).quotient[0]
+    except Needs as need:
+        return need
+    if poly.is_zero():
+        raise Unknown("it says nothing new")
+    for name in reversed(ring.names_in(poly)):
+        if is_solved_for(name.kind) and poly.degrees()[name.index] == 1:
+            try:
+                if not ring.is_zero(ring.of(_linear_in(poly, name)[1])):
+                    return name.term
+            except Needs as need:
+                needs.append(need)
+    return next(iter(needs), None)
 
 
 class Remedies:
@@ -86,11 +121,35 @@ class Remedies:
         degree = self.ring.degrees.get(latest, 2 if latest.kind is table.sin else None)
         return bool(relation.degrees()[latest.index] == degree)
 
-    def _names_under(self, polys: list[Poly]) -> list[Name]:
+    def _names_under(self, polys: list[Poly], *, only_real: bool = True) -> list[Name]:
         found = [name for poly in polys for name in self.ring.names_in(poly)]
         for name in found:
             found += [n for a in name.args for n in a.names() if n not in found]
-        return [name for name in dict.fromkeys(found) if name.real]
+        return [name for name in dict.fromkeys(found) if name.real or not only_real]
+
+    def plan(self, tried: frozenset[Law]) -> list[Law]:
+        """Identities that relate the special functions in what is left."""
+        names = self._names_under(self.left, only_real=False)
+        solved = {s: x.term for s, x in self.ring.solved.items() if s.op == "symbol"}
+        calls = [replace(name.term, solved) for name in names if is_solved_for(name.kind)]
+        symbols = (name for name in names if name.term.op == "symbol" and name.real)
+        negative = [name.term for name in symbols if self.ring.span(name).high[0] <= 0]
+        relations, banned = Relations(calls, negative, self.ring.tick), set[Law]()
+        for _ in range(8 if calls else 0):
+            plans = (p for p in relations.plans(banned) if not tried.issuperset(p))
+            plan = [law for law in next(plans, []) if law not in tried]
+            if not (failing := set(itertools.filterfalse(self._may_apply, plan))):
+                return plan
+            banned |= failing
+        return []
+
+    def _may_apply(self, law: Law) -> bool:
+        with self.case.scope():
+            try:
+                conclusion(self.case, law.name, law.args)
+            except (Unknown, Undefined) as reason:
+                return isinstance(reason, Needs)
+        return True
 
     def law(self, tried: frozenset[Law]) -> Law | None:
         """The first law that says something new. Those that lack a sign suggest splits."""
@@ -124,6 +183,10 @@ class Remedies:
             elif name.kind is table.lambertw:
                 yield Law("W is above -1", (u,))
                 yield from self._orders("lambertw", u, NIL)
+                for arg in (n.args[0].term for n in self.names if n.kind is table.exp):
+                    yield from (Law("W undoes x·exp x", (s * arg,)) for s in (1, -1))
+                for arg in (n.term for n in self.names if n.kind is table.log):
+                    yield Law("W undoes x·exp x", (arg,))
             elif name.kind is table.rgamma:
                 yield Law("gamma is positive", (u,))
             elif name.kind in (table.sin, table.cos):
@@ -190,7 +253,7 @@ class Remedies:
                 values = [x for t in group if (x := self.estimate(t)) is not None]
                 if group[0] not in arcs or len(values) < size:
                     continue
-                for weights in itertools.product((1, 2, 4), *[(1, -1, 2, -2)] * (size - 1)):
+                for weights in itertools.product((1, 2, 4), *[(1, -1, 2, -2, 4, -4)] * (size - 1)):
                     twelfths = sum(map(operator.mul, weights, values)) * 12 / math.pi
                     if abs(twelfths - round(twelfths)) < 1e-11:
                         u = sum(

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hdsym.kernel import checker
 from hdsym.kernel.case import Layout, in_new_case
 from hdsym.kernel.certificate import (
+    ByConstancy,
     ByGoal,
     ByLaw,
     BySign,
@@ -22,6 +23,7 @@ from hdsym.kernel.certificate import (
     Equal,
     Goal,
     Kink,
+    Limit,
     Outside,
     Point,
     Pole,
@@ -118,6 +120,60 @@ def test_a_damaged_tree_is_rejected(k):
     ]
     assert len(trees) > 10
     assert not [(node, new) for node, new, tree in trees if accepts(proof, tree=tree)]
+
+
+def proof_with(kind, **fields):
+    rule = TextRule(fields)
+    proof = decide(rule.problem.claim(rule.value, rule.goals, rule.where), Clock(60)).proved
+    assert accepts(proof)
+    return proof, next(n for _, n in nodes(proof.certificate.tree) if isinstance(n, kind))
+
+
+def test_a_damaged_step_of_constancy_is_rejected():
+    value = "x*(polylog(2, x) + polylog(2, 1 - x) + log(x)*log(1 - x))"
+    proof, node = proof_with(ByConstancy, value=value, gradient="pi^2/6", where="0 < x and x < 1")
+    step, anchor = node.step, node.step.anchor
+    steps = [
+        dataclasses.replace(step, **change)
+        for change in (
+            {"term": step.term + 1},  # as flat, but not 0
+            {"term": step.term + (x - anchor)},  # 0 at the anchor, but not flat
+            {"low": anchor - Fraction(1, 100)},
+            {"high": anchor + Fraction(1, 100)},
+            {"low": -1},
+            {"high": 2},
+            {"anchor": Fraction(2)},
+            {"variable": y},
+        )
+    ]
+    nothing = Certificate(Outside("value"), frozenset())
+    others = [{"step": s} for s in steps] + [{"flat": nothing}, {"start": nothing}]
+    for change in others:
+        tree = with_node(proof.certificate.tree, node, dataclasses.replace(node, **change))
+        assert not accepts(proof, tree=tree), change
+
+
+@pytest.mark.parametrize(
+    ("formula", "leaf"),
+    [
+        (where(equal(x, 0), 1, 2 * x), Limit(x, (x,))),  # not continuous
+        (2 * x + 1 - sign(x) ** 2, Limit(x, (x,))),
+        (where(equal(y, 0), 1, 2 * x), Limit(y, (y,))),  # thin only in a parameter
+        (where(equal(y, 0), 1, 2 * x), Limit(y, (x,))),
+        (where(equal(y, 0), 1, 2 * x), Limit(NIL, (x,))),
+    ],
+)
+def test_continuity_excuses_no_special_case(formula, leaf):
+    def proves(formula, leaf, u):
+        tree = BySign(u, Equal(), leaf, Equal())
+        example = Point({x: ONE, y: ONE})
+        return checker.prove(
+            claim_of(x * x, formula), Certificate(tree, frozenset()), example, tick
+        )
+
+    assert proves(2 * x, Limit(x, (x,)), x)
+    with pytest.raises(Unknown):
+        proves(formula, leaf, y if y in formula.symbols else x)
 
 
 def test_each_rewrite_must_be_listed():
