@@ -74,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
         help="its derivative; repeat for each variable, or separate by commas",
     )
     verify.add_argument("--hessian", action="append", help="its second derivatives, row by row")
+    verify.add_argument("--integers", help="the parameters that are whole numbers, as in n,k")
     verify.add_argument(
         "--variables",
         help="such as x,y (default: the names in the value); other names are parameters",

@@ -53,7 +53,7 @@ def _items(options: argparse.Namespace) -> list[Item]:
     items += [Item(r.name, rule=as_array_rule(r)) for r in MATRIX_RULES if options.builtin]
     fields = {
         key: getattr(options, key)
-        for key in ("value", "gradient", "hessian", "variables", "domain", "where")
+        for key in ("value", "gradient", "hessian", "variables", "integers", "domain", "where")
     }
     if any(given is not None for given in fields.values()):
         if options.value is None or options.gradient is None:

@@ -16,6 +16,7 @@ from sympy.core.function import ArgumentIndexError
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from hdsym.kernel import table
+from hdsym.kernel.special import euler_gamma
 from hdsym.kernel.table import TABLE, Function, Unknown, derivative, unfolded_subterms
 from hdsym.kernel.terms import (
     FALSE,
@@ -32,7 +33,7 @@ from hdsym.kernel.terms import (
     unequal,
     where,
 )  # fmt: skip
-from hdsym.reading import Unreadable, floats, foreign
+from hdsym.reading import Unreadable, floats, foreign, special
 from hdsym.reading.building import (
     INFINITY,
     RELATIONS,
@@ -53,7 +54,11 @@ _RENAMED = {
     "mod": "Mod",
 }
 _CLASSES: dict[Any, Any] = {
-    **{f: getattr(sp, _RENAMED.get(name, name)) for name, f in TABLE.items() if name != "rgamma"},
+    **{
+        f: getattr(sp, _RENAMED.get(name, name))
+        for name, f in TABLE.items()
+        if name != "rgamma" and not special.class_of(f)
+    },
     "abs": sp.Abs,
     "sign": sp.sign,
     "floor": sp.floor,
@@ -64,6 +69,8 @@ _FUNCTIONS = {kind: f for f, kind in _CLASSES.items()}
 _CONSTANTS = {
     sp.pi: table.pi,
     sp.E: table.exp(1),
+    sp.EulerGamma: euler_gamma,
+    sp.GoldenRatio: (1 + table.sqrt(5)) / 2,
     sp.I: IMAGINARY,
     sp.oo: INFINITY[1],
     -sp.oo: INFINITY[-1],
@@ -223,6 +230,9 @@ class Expressions:
             return self.read(e.args[0])
         if isinstance(e, sp.logic.boolalg.Boolean):
             return self.condition(e)
+        if isinstance(e, sp.hyper):
+            above, below = ([self.read(a) for a in part] for part in (e.ap, e.bq))
+            return special.hypergeometric(above, below, self.read(e.argument))
         if not isinstance(e, sp.Function | sp.Max | sp.Min) or not all(
             isinstance(a, sp.Expr) for a in e.args
         ):
@@ -235,6 +245,8 @@ class Expressions:
             return call(sp.atan2, [part_of("im", args[0]), part_of("re", args[0])])
         if self.real and function in _PARTS:
             return part_of(_PARTS[function], args[0])
+        if special.is_beyond_the_table(function, args, self.real):
+            return function_of(function, len(args))(*args)
         return call(function, args)
 
     def condition(self, c: Any) -> Term:
@@ -317,8 +329,11 @@ class Expressions:
             return 1 / tidied(sp.gamma, args)
         if t.op == "call" and t.data.assumption and not args:
             return SOURCES[t.data]()
+        if _CLASSES.get(t.data) in special.WHOLE_DEGREE:  # SymPy would turn one into another
+            return _CLASSES[t.data](*args, evaluate=False)
         kinds = {"add": sp.Add, "mul": sp.Mul, "pow": sp.Pow}
-        return tidied(kinds.get(t.op) or _CLASSES.get(t.data or t.op) or SOURCES[t.data], args)
+        kind = kinds.get(t.op) or _CLASSES.get(t.data or t.op) or SOURCES.get(t.data)
+        return tidied(kind or special.class_of(t.data), args)
 
 
 _ANY, _REAL = sp.Dummy().assumptions0, sp.Dummy(real=True).assumptions0
@@ -339,9 +354,9 @@ def call(kind: Any, args: list[Term]) -> Term:
         return where(unequal(args[0], 0), 0, UNDEFINED)
     if kind in (sp.digamma, sp.trigamma):
         return table.polygamma(int(kind is sp.trigamma), x)
-    if kind in (sp.polylog, sp.expint) and args[0] is number(int(kind is sp.polylog)):
-        return -table.log(1 - x) if kind is sp.polylog else table.exp(-x) / x
-    if kind in _FUNCTIONS and not (kind is sp.LambertW and len(args) == 2):
+    if (rearranged := special.rearranged(kind, args)) is not None:
+        return rearranged
+    if kind in _FUNCTIONS:
         f = _FUNCTIONS[kind]
         return make(f, x) if isinstance(f, str) else f(*args)
     return function_of(kind, len(args))(*args)
@@ -384,9 +399,9 @@ def function_of(kind: Any, count: int) -> Function:
     f = Function(
         kind.__name__,
         None,
-        (foreign.SLOPES[kind],) if kind in foreign.SLOPES else tuple(slopes),
+        tuple(slopes),
         foreign.BALLS.get(kind),
-        real=foreign.REAL.get(kind, lambda *args: TRUE),
+        real=lambda *args: TRUE,
         varies_in=0 if count == 1 else foreign.VARIES_IN.get(kind),
         assumption=assumption if count else f"{name} is a real constant",
     )

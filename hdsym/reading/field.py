@@ -18,6 +18,7 @@ from hdsym.kernel.table import TABLE
 from hdsym.kernel.terms import FALSE, IMAGINARY, NIL, TRUE, Term, make, subterms
 from hdsym.reading import building
 from hdsym.reading.expressions import Expressions
+from hdsym.reading.scipy_conventions import MEANINGS
 
 
 def _no_branching(condition: Term) -> NoReturn:
@@ -124,6 +125,7 @@ TERMS = Terms(
         "digamma": lambda x: table.polygamma(0, x),
         "jv": table.besselj,
         "iv": table.besseli,
+        **MEANINGS,
     },
     rank=45,
 )

@@ -18,7 +18,14 @@ from hdsym.kernel.terms import Term, make, number
 from hdsym.reading import building, vocabulary
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import Context, building_in
-from hdsym.reading.vocabulary import CONSTANTS, FUNCTIONS, MOST_DEPTH, MOST_LENGTH, FormulaError
+from hdsym.reading.vocabulary import (
+    CONSTANTS,
+    FUNCTIONS,
+    MOST_DEPTH,
+    MOST_LENGTH,
+    ONLY_IF_CALLED,
+    FormulaError,
+)
 
 _TYPED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
@@ -199,18 +206,20 @@ class Parser:
             return vocabulary.power(self._number(base), self._number(self._deeper(self._signed)))
         return base
 
-    def _list(self) -> list[Any]:
-        items = [self._deeper(self._either)]
-        while self._take(","):
+    def _list(self) -> tuple[list[Any], bool]:
+        """The items up to a closing bracket, and whether they are a tuple, as (a,) and () are."""
+        items, is_open = list[Any](), True
+        while is_open and self._tokens[self._place][1] != ")":
             items.append(self._deeper(self._either))
+            is_open = bool(self._take(","))
         self._expect(")")
-        return items
+        return items, is_open or len(items) > 1
 
     def _atom(self) -> Any:
         kind, word, _ = self._tokens[self._place]
         if self._take("("):
-            items = self._list()
-            return items[0] if len(items) == 1 else tuple(items)
+            items, is_tuple = self._list()
+            return tuple(items) if is_tuple else items[0]
         if kind == "number":
             return self._literal(word)
         if kind != "name":
@@ -227,9 +236,10 @@ class Parser:
         name, called = _PREFIX.sub("", word), self._tokens[self._place + 1][1] == "("
         if called and name in FUNCTIONS:
             self._place += 2
-            return vocabulary.call(name, self._list(), word.rpartition(".")[0])
+            return vocabulary.call(name, self._list()[0], word.rpartition(".")[0])
         if word not in self.symbols and name not in CONSTANTS:
-            if name in FUNCTIONS and not (self.open and name in ("beta", "gamma", "zeta")):
+            is_free = name in ONLY_IF_CALLED or self.open and name in ("beta", "gamma", "zeta")
+            if name in FUNCTIONS and not is_free:
                 raise self._error(
                     f"{name} is a function: write {name}(x), or declare it as a variable"
                 )

@@ -13,13 +13,15 @@ import sympy as sp
 
 from hdsym.errors import UnsupportedError
 from hdsym.fields.floats import NUMPY_NAMES
-from hdsym.kernel import table
+from hdsym.kernel import special, table
 from hdsym.kernel.balls import Balls, precision
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown
 from hdsym.kernel.terms import UNDEFINED, Term, make, number
 from hdsym.reading import building
 from hdsym.reading.field import CONTEXT, part
+from hdsym.reading.scipy_conventions import MEANINGS
+from hdsym.reading.special import hypergeometric
 from hdsym.rules import SHIPPED, Rule
 
 MOST_LENGTH, MOST_DEPTH, MOST_EXPONENT, MOST_BITS, MOST_ARGUMENT = 20_000, 40, 10_000, 20_000, 200
@@ -59,7 +61,13 @@ def _piecewise(*pairs: tuple[Term, Term]) -> Term:
 
 def _from_sympy(kind: Any) -> Callable[..., Term]:
     def function(*args: Term) -> Term:
-        counts = {sp.beta: (2,), sp.Max: (len(args),), sp.Min: (len(args),)}.get(kind) or kind.nargs
+        counts = {
+            sp.beta: (2,),
+            sp.jn: (2,),
+            sp.yn: (2,),
+            sp.Max: (len(args),),
+            sp.Min: (len(args),),
+        }.get(kind) or kind.nargs
         if len(args) not in counts:
             raise FormulaError(
                 f"{kind.__name__} takes {min(counts)} argument(s) but got {len(args)}"
@@ -67,6 +75,29 @@ def _from_sympy(kind: Any) -> Callable[..., Term]:
         return CONTEXT.get().expressions.call(kind, list(args))
 
     return function
+
+
+def _of_order(name: str, x: Term) -> Term:
+    return table.TABLE[f"bessel{name[0]}"](int(name[1]), x)
+
+
+def _incomplete_beta(a: Term, b: Term, x: Term, upper: Term | None = None) -> Term:
+    """SciPy's has three arguments, and SymPy's four."""
+    if upper is None:
+        return MEANINGS["betainc"](a, b, x)
+    return CONTEXT.get().expressions.call(sp.betainc, [a, b, x, upper])
+
+
+def _hypergeometric(above: Any, below: Any, x: Term) -> Term:
+    lists = [part if isinstance(part, tuple) else (part,) for part in (above, below)]
+    entries = [*lists[0], *lists[1], x]
+    if len(entries) > 9 or not all(
+        isinstance(t, Term) and not building.is_condition(t) for t in entries
+    ):
+        raise FormulaError("write hyper((a, b), (c,), x), with up to eight parameters")
+    if any(_exceeds(t, MOST_ARGUMENT) for t in entries):
+        raise FormulaError(f"a constant argument of hyper is larger than {MOST_ARGUMENT}")
+    return hypergeometric(lists[0], lists[1], x)
 
 
 _SYMPY = """
@@ -80,12 +111,25 @@ _SPECIAL = """
     lowergamma fresnels fresnelc airyai airybi airyaiprime airybiprime elliptic_k elliptic_e
     elliptic_f
 """.split()
-_COSTLY = {*_SPECIAL, "gammaln", "lgamma", "psi", "jv", "iv", "lambertw"}
+_HANDBOOK = """
+    Li erf2 binomial rf ff harmonic betainc_regularized jn yn legendre chebyshevt chebyshevu
+    gegenbauer jacobi laguerre assoc_laguerre hermite hermite_prob
+""".split()
+_OF_SCIPY = "j0 j1 y0 y1 i0 i1 k0 k1 kn rgamma".split()
+ONLY_IF_CALLED = {*_HANDBOOK, *_OF_SCIPY, *MEANINGS, "E1", "hyper"}
+"""Without brackets after it, each of these is free to be a variable."""
+_COSTLY = {*_SPECIAL, *ONLY_IF_CALLED, "gammaln", "lgamma", "psi", "jv", "iv", "lambertw"}
 _LOGIC = ("And", "Or", "Not")
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: rule for name, rule in SHIPPED.items() if name not in ("times", "real")},
-    **{name: _from_sympy(getattr(sp, name)) for name in (*_SYMPY, *_SPECIAL)},
+    **{name: _from_sympy(getattr(sp, name)) for name in (*_SYMPY, *_SPECIAL, *_HANDBOOK)},
+    **{name: functools.partial(_of_order, name) for name in _OF_SCIPY[:8]},
+    "kn": lambda n, x: table.besselk(n, x),
+    "rgamma": lambda x: table.rgamma(x),
+    "E1": lambda x: special.uppergamma(0, x),
+    "betainc": _incomplete_beta,
+    "hyper": _hypergeometric,
     **{name.title(): functools.partial(building.relation, name) for name in building.RELATIONS},
     **dict.fromkeys(["power", "pow"], power),
     "sqrt": table.sqrt,
@@ -157,7 +201,14 @@ _DIALECTS: dict[str, dict[str, Any]] = {
         "max": functools.partial(_torch_extreme, 1),
         "min": functools.partial(_torch_extreme, -1),
     },
-    "scipy.special": {"factorial": _scipy_factorial},
+    "scipy.special": {
+        "factorial": _scipy_factorial,
+        "jn": SHIPPED["jv"],
+        "yn": SHIPPED["yv"],
+        "zeta": lambda s, q=None: (
+            FUNCTIONS["zeta"](s) if q is None else SHIPPED["hurwitz_zeta"](s, q)
+        ),
+    },
     "sympy": {
         "cbrt": lambda x: power(x, number(Fraction(1, 3))),
         "maximum": _not_elementwise,
@@ -193,6 +244,8 @@ def call(name: str, args: list[Any], prefix: str = "") -> Term:
         fits = False
     if not fits:
         raise FormulaError(f"{name} does not take {len(args)} argument(s)")
+    if name == "hyper":
+        return _hypergeometric(*args)
     if any(
         isinstance(a, tuple) != (name == "Piecewise") or isinstance(a, tuple) and len(a) != 2
         for a in args

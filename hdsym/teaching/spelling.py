@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from hdsym.reading.text import cleaned
-from hdsym.reading.vocabulary import CONSTANTS, FUNCTIONS, FormulaError
+from hdsym.reading.vocabulary import CONSTANTS, FUNCTIONS, ONLY_IF_CALLED, FormulaError
 
 BINOMIALS = ("binomial", "binom", "comb", "choose", "C")
 LISTS = ("Matrix", "array", "matrix")
@@ -79,6 +79,8 @@ def in_plain_characters(text: str) -> str:
 
 def _function(name: str) -> str | None:
     own = name.rpartition(".")[2]
+    if len(own) <= 3 and {own, own.lower()} & ONLY_IF_CALLED:  # yn is more often a product
+        return None
     if own in (*FUNCTIONS, *BINOMIALS, *LISTS):
         return name
     return name.lower() if own.lower() in FUNCTIONS and len(own) > 2 else None

@@ -10,6 +10,7 @@ from hdsym.display import Outline
 from hdsym.kernel import checker
 from hdsym.kernel.case import Case, in_new_case
 from hdsym.kernel.certificate import (
+    ByConstancy,
     ByGoal,
     ByLaw,
     BySign,
@@ -18,6 +19,7 @@ from hdsym.kernel.certificate import (
     Equal,
     Goal,
     Kink,
+    Limit,
     Node,
     Outside,
     Pole,
@@ -26,8 +28,8 @@ from hdsym.kernel.checker import Proved, Refuted
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.rays import Ray
 from hdsym.kernel.rewrites import REWRITES
-from hdsym.kernel.table import LAWS, Unknown
-from hdsym.kernel.terms import ONE, Signs, Term
+from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import ONE, ZERO, Signs, Term
 from hdsym.verification import summary
 from hdsym.verification.verdict import Mistake
 from hdsym.verification.wording import Wording, listed, sentence
@@ -99,13 +101,21 @@ class _Walk:
                     else [_under(f"For {listed(g.name for g in group)}", lines)]
                 )
             ]
-        if isinstance(node, ByLaw):
-            _, term, signs = LAWS[node.law](*node.args)
-            line = Outline(
-                sentence(f"by the law “{node.law}”, ", self.words.fact(term, signs), ".")
-            )
+        if isinstance(node, ByLaw | ByConstancy):
+            if isinstance(node, ByLaw):
+                term, signs = checker.conclusion(self.case, node.law, node.args)
+                reason = sentence(f"by the law “{node.law}”, ", self.words.fact(term, signs), ".")
+            else:
+                step, term, signs = node.step, node.step.term, ZERO
+                x = self.words.shown(step.variable)
+                reason = sentence(
+                    *(self.words.fact(term, signs), ", since that holds at ", x),
+                    *(f" = {step.anchor}, and a proof of its own shows that the derivative by ", x),
+                    f" is 0 from {step.low} to {step.high}.".replace("inf", "∞"),
+                )
+            line = Outline(reason)
             with self.case.scope():
-                self.case.assume(term, signs)
+                self.case.assume(term, signs, getattr(node, "unknown", None))
                 return [line, *self.lines(node.then, goals)]
         return [Outline(sentence(*self._leaf(node, goals), "."))]
 
@@ -140,6 +150,11 @@ class _Walk:
         if isinstance(leaf, Pole):
             return [
                 "the formula has no value. These points are a thin set, which the claim leaves out"
+            ]
+        if isinstance(leaf, Limit):
+            return [
+                "value and formula are smooth here, and the claim holds at the points around "
+                "this thin set. So it holds here too, by continuity"
             ]
         if isinstance(leaf, Kink):
             along = listed(words.shown(x) for x in leaf.direction)

@@ -193,7 +193,7 @@ def _from_toml(text: str, path: str) -> Iterator[Item]:
         if start == 0 and "value" not in table:
             shared = {
                 key: table[key]
-                for key in ("variables", "parameters", "domain", "where")
+                for key in ("variables", "parameters", "integers", "domain", "where")
                 if key in table
             }
         for name, fields in _tables(table, ""):

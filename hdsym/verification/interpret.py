@@ -13,6 +13,7 @@ import sympy as sp
 from hdsym.arrays import where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import Formula, Num, compare, elementwise, field_of, top_box, value_of
+from hdsym.fields.symbols import RENAMED
 from hdsym.kernel.table import unfolded
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.floats import Expr
@@ -83,13 +84,25 @@ def interpret(
         name = e.func.__name__
         if e.func is getattr(sp, name, None) and (rule := SHIPPED.get(_NAMES.get(name, name))):
             args = list(map(run, e.args))
-            return functools.reduce(rule, args) if e.func in (sp.Max, sp.Min) else rule(*args)
+            if e.func in (sp.Max, sp.Min) or len(args) == rule.arity:
+                return functools.reduce(rule, args) if e.func in (sp.Max, sp.Min) else rule(*args)
+        if isinstance(e, sp.hyper):
+            if not (rule := SHIPPED.get(f"hyp{len(e.ap)}f{len(e.bq)}")):
+                raise UnsupportedError(
+                    "of the hypergeometric functions, ₀F₁, ₁F₁ and ₂F₁ have rules"
+                )
+            return rule(*map(run, [*e.ap, *e.bq, e.argument]))
+        rules = (SHIPPED[ours] for ours, theirs in RENAMED.items() if theirs == name)
+        if (rule := next((r for r in rules if r.arity == len(e.args)), None)) and top_box(
+            args := list(map(run, e.args))
+        ) is not None:
+            return rule(*args)
         expressions = Expressions(False)
         term = expressions.read(e)
         meaning = expressions.shown(
             unfolded(term) if getattr(term.data, "definition", None) else term
         )
-        return _by_sympy(e.func, list(map(run, e.args))) if meaning.func is e.func else run(meaning)
+        return _by_sympy(e.func, list(map(run, e.args))) if meaning.has(e.func) else run(meaning)
 
     return run(formula)
 

@@ -41,7 +41,9 @@ def entries(rule: Rule) -> Iterator[tuple[str, tuple[int, ...], Formula]]:
 def verify_shipped(rule: Rule, domain: str, where: Any, timeout: float | None) -> Verdict:
     if domain == "complex" and rule.domain == "real":
         raise ValueError(f"{rule.name} takes real numbers only")
-    problem = Problem(domain, parameter_names(rule), where, timeout=timeout)
+    names: list[Any] = [*(rule.parameters or parameter_names(rule) or ())]
+    names[: rule.has_degree] = [sp.Symbol("n", integer=True, nonnegative=True)] * rule.has_degree
+    problem = Problem(domain, names, where, timeout=timeout)
     xs, goals, series = problem.variables, [], []
     with building_in(Context(problem.expressions)):
         value = as_term(rule(*xs))

@@ -8,7 +8,19 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from hdsym.kernel.certificate import ByGoal, ByLaw, BySign, ByZero, Claim, Equal, Kink, Node, Pole
+from hdsym.kernel.certificate import (
+    ByConstancy,
+    ByGoal,
+    ByLaw,
+    BySign,
+    ByZero,
+    Claim,
+    Equal,
+    Kink,
+    Limit,
+    Node,
+    Pole,
+)
 from hdsym.kernel.checker import Proved
 from hdsym.kernel.rewrites import REWRITES
 from hdsym.kernel.table import Function, conjugate, unfolded_subterms
@@ -28,8 +40,8 @@ def nodes(node: Node, path: Path = ()) -> Iterator[tuple[Path, Node]]:
     if isinstance(node, BySign | ByZero):
         for signs, child in node.branches():
             yield from nodes(child, (*path, (node.term, signs)))
-    elif isinstance(node, ByGoal | ByLaw):
-        for child in (node.then,) if isinstance(node, ByLaw) else (node.first, node.others):
+    elif isinstance(node, ByGoal | ByLaw | ByConstancy):
+        for child in (node.first, node.others) if isinstance(node, ByGoal) else (node.then,):
             yield from nodes(child, path)
 
 
@@ -70,7 +82,9 @@ def restates_an_axiom(claim: Claim) -> bool:
 def steps(words: Wording, proof: Proved) -> list[str]:
     found = [node for _, node in nodes(proof.certificate.tree)]
     splits = list(dict.fromkeys(node.term for node in found if isinstance(node, BySign | ByZero)))
-    laws = dict.fromkeys(node.law for node in found if isinstance(node, ByLaw))
+    lemmas = [node for node in found if isinstance(node, ByConstancy)]
+    inner = [n for lemma in lemmas for c in (lemma.flat, lemma.start) for _, n in nodes(c.tree)]
+    laws = dict.fromkeys(node.law for node in found + inner if isinstance(node, ByLaw))
     closed = Counter(bool(node.side) for node in found if isinstance(node, Equal))
     lines: list[str] = [
         sentence("differentiate ", words.brief(proof.claim.value, "the value"), " by the axioms")
@@ -89,6 +103,12 @@ def steps(words: Wording, proof: Proved) -> list[str]:
             )
         )
     lines += [f"use the law: {law}" for law in laws]
+    lines += [
+        sentence(words.brief(term), " is 0, since it is so at one point and its derivative is 0")
+        for term in dict.fromkeys(lemma.step.term for lemma in lemmas)
+    ]
+    if count := sum(isinstance(node, Limit) for node in found):
+        lines.append(f"continuity settles {count} thin case{'s' * (count > 1)}")
     for on_border, count in sorted(closed.items()):
         against = "the slope from one side" if on_border else "derivative"
         lines.append(f"formula minus {against} reduces to 0 in {count} case{'s' * (count > 1)}")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 from typing import Any
 
+import sympy as sp
+
 from hdsym.proof.points import natural
 from hdsym.reading.callables import flat
 from hdsym.reading.text import Parser, is_name
@@ -23,6 +25,7 @@ _FIELDS = (
     "hessian",
     "variables",
     "parameters",
+    "integers",
     "domain",
     "where",
 )
@@ -44,6 +47,8 @@ class TextRule:
         if repeated := {n for n in variables + parameters if (variables + parameters).count(n) > 1}:
             raise ValueError(f"{', '.join(sorted(repeated))} is declared twice")
         declared = {name: problem.symbol(name) for name in variables + parameters}
+        integers, notes = _integers(fields.get("integers"), variables)
+        declared |= {name: sp.Symbol(name, integer=True) for name in integers}
         takes_new = not variables or fields.get("parameters") is None
         self._parser = Parser(problem.expressions, declared.values(), open=takes_new)
         self.value = self._read("value", fields["value"])
@@ -60,7 +65,7 @@ class TextRule:
             )
         self.goals = problem.derivatives(gradient, hessian)
         self.where = problem.condition(self._read("where", fields.get("where") or []))
-        problem.notes = [
+        problem.notes = notes + [
             f"the field {key!r} was ignored; did you mean {near[0]!r}?"
             for key in fields
             if key not in _FIELDS
@@ -88,6 +93,22 @@ class TextRule:
 
         codes = [(g.name, g.parts[0][1], code(expressions.shown(g.formula))) for g in self.goals]
         return measure(name, self.value, list(map(expressions.read, symbols)), self.where, codes)
+
+
+def _integers(given: Any, variables: list[str]) -> tuple[list[str], list[str]]:
+    """The names, and notes. A file may have a field of this name that means something else."""
+    try:
+        names = _names(given, "integers")
+    except ValueError as error:
+        return [], [f"a field was ignored: {error}"]
+    return (
+        [name for name in names if name not in variables],
+        [
+            f"{name} is a variable, so it is not taken as whole"
+            for name in names
+            if name in variables
+        ],
+    )
 
 
 def _names(given: Any, key: str) -> list[str]:
