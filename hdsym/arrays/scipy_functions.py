@@ -19,6 +19,7 @@ from hdsym.arrays.standing_in import switch
 from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import Num, field_of, order_of, together, value_of
+from hdsym.rules import SHIPPED, Rule
 from hdsym.rules.arithmetic import exp, log, sqrt
 from hdsym.rules.branches import pi
 from hdsym.rules.special import log_ndtr, ndtr, ndtri, polygamma
@@ -32,6 +33,10 @@ def _log_softmax(x: Num, axis: Any = None) -> Num:
     x = lift(x)
     near_zero = x - logsumexp(value_of(x), axis, keepdims=True) if field_of(x).rounds else x
     return near_zero - logsumexp(near_zero, axis, keepdims=True)
+
+
+def _spherical(rule: Rule, n: Num, z: Num, derivative: bool = False) -> Num:
+    return rule.slope(1, [n, z]) if derivative else rule(n, z)
 
 
 def _triangle(a: Num, lower: bool) -> Num:
@@ -93,6 +98,9 @@ _FUNCTIONS: dict[str, dict[str, Callable[..., Num]]] = {
         "log_softmax": _log_softmax,
         "softmax": lambda x, axis=None: exp(_log_softmax(x, axis)),
         "polygamma": polygamma,
+        "zeta": lambda x, q=None: SHIPPED["hurwitz_zeta"](x, 1 if q is None else q),
+        "spherical_jn": functools.partial(_spherical, SHIPPED["spherical_jn"]),
+        "spherical_yn": functools.partial(_spherical, SHIPPED["spherical_yn"]),
     },
     "scipy.linalg": {
         "solve": _solve,

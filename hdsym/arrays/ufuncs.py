@@ -30,7 +30,7 @@ from hdsym.fields import (
     top_box,
     value_of,
 )
-from hdsym.fields.floats import NUMPY_NAMES
+from hdsym.fields.floats import NUMPY_NAMES, PARTS
 from hdsym.numbers.number import Number, ordered
 from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.rules import SHIPPED
@@ -231,6 +231,11 @@ def lifted(function: Formula) -> Formula:
     return lambda *args: function(*together([lift(a) for a in args]))
 
 
+def _all_parts_of(name: str) -> Formula:
+    rules = [SHIPPED[ours] for ours, (theirs, _) in PARTS.items() if theirs == name]
+    return lambda x: tuple(rule(x) for rule in rules)
+
+
 _COMPOSED: dict[str, Formula] = {
     "positive": lambda x: multiply(x, 1),
     "square": lambda x: power(x, 2),
@@ -259,6 +264,13 @@ _COMPOSED: dict[str, Formula] = {
     "j1": lambda x: jv(1, x),
     "i0": lambda x: iv(0, x),
     "i1": lambda x: iv(1, x),
+    "y0": lambda x: SHIPPED["yv"](0, x),
+    "y1": lambda x: SHIPPED["yv"](1, x),
+    "k0": lambda x: SHIPPED["kv"](0, x),
+    "k1": lambda x: SHIPPED["kv"](1, x),
+    "yn": lambda n, x: SHIPPED["yv"](_trunc(n), x),
+    "kn": lambda n, x: SHIPPED["kv"](_trunc(n), x),
+    **{name: _all_parts_of(name) for name in ("sici", "shichi", "fresnel", "airy")},
     "isnan": _is_nan,
     "isinf": _size_is("eq"),
     "isfinite": _size_is("lt"),
@@ -270,6 +282,7 @@ _ALIASES = {
     "remainder": "mod",
     "float_power": "power",
     "psi": "digamma",
+    "_zeta": "hurwitz_zeta",
     "radians": "deg2rad",
     "degrees": "rad2deg",
 }

@@ -18,7 +18,7 @@ from hdsym.derivatives.inputs import scalar_result
 from hdsym.derivatives.runs import Runs, floats_near
 from hdsym.errors import OutOfRange, warn
 from hdsym.fields import FLOATS, INTEGERS, Condition, Formula, Num, field_of, shape_of
-from hdsym.fields.floats import HAS_WIDE_FLOATS, SCIPY_NAMES
+from hdsym.fields.floats import HAS_WIDE_FLOATS, PARTS, SCIPY_NAMES, WITH_A_DEGREE
 from hdsym.fields.source import Printer, define
 from hdsym.fields.steps import Listing
 from hdsym.numbers.number import EQUAL
@@ -157,7 +157,16 @@ def _entries(y: float, rows: Any) -> Any:
 def _imports(names: set[str]) -> str:
     special = names & set(SCIPY_NAMES)
     text = f"from numpy import {', '.join(sorted(names - special | {'asarray'}))}\n"
-    return text + (f"from scipy.special import {', '.join(sorted(special))}\n" if special else "")
+    adapted = sorted(special & {*PARTS, *WITH_A_DEGREE})
+    if plain := sorted(special.difference(adapted)):
+        text += f"from scipy.special import {', '.join(plain)}\n"
+    text += "from scipy import special\n" * bool(adapted)
+    for name in adapted:
+        theirs, part = PARTS.get(name, (name, None))
+        first = "int(first)" if name in WITH_A_DEGREE else "first"
+        text += f"\n\ndef {name}(first, *rest):\n    return special.{theirs}({first}, *rest)"
+        text += "\n" if part is None else f"[{part}]\n"
+    return text
 
 
 class Compiled:

@@ -34,6 +34,33 @@ def _polygamma(n: Num, x: Num) -> Num:
     return result.real if isinstance(x, arb) else result
 
 
+def _method(name: str) -> Formula:
+    return lambda *args: getattr(args[-1], name)(*args[:-1])
+
+
+def _airy(place: int) -> Formula:
+    return lambda x: x.airy()[place]
+
+
+def _by_complex(function: Formula) -> Formula:
+    """A real function that FLINT has only for complex balls."""
+    return lambda *args: y.real if (y := function(*map(acb, args))).imag.contains(0) else arb("nan")
+
+
+def _spherical(n: Num, x: Num) -> Num:
+    return arb.pi().sqrt() / 2 * _power(x / 2, n) * (-x * x / 4).hypgeom_0f1(n + 1.5, True)
+
+
+_AIRY = "airy_ai", "airy_ai_prime", "airy_bi", "airy_bi_prime"
+_METHODS = {
+    "jv": "bessel_j", "iv": "bessel_i", "yv": "bessel_y", "kv": "bessel_k",
+    "expi": "ei", "expn": "expint", "sine_integral": "si", "sinh_integral": "shi",
+    "fresnel_s": "fresnel_s", "fresnel_c": "fresnel_c",
+    "hyp0f1": "hypgeom_0f1", "hyp1f1": "hypgeom_1f1", "hyp2f1": "hypgeom_2f1",
+    "eval_legendre": "legendre_p", "eval_chebyt": "chebyshev_t", "eval_chebyu": "chebyshev_u",
+    "eval_gegenbauer": "gegenbauer_c", "eval_jacobi": "jacobi_p",
+    "eval_genlaguerre": "laguerre_l", "eval_hermite": "hermite_h",
+}  # fmt: skip
 _SAME_NAME = (
     "exp expm1 log log1p sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh floor "
     "ceil erf erfc erfi erfinv erfcinv gamma digamma"
@@ -47,8 +74,24 @@ _FUNCTIONS: dict[str, Formula] = {
     "sinc": lambda x: x.sinc_pi(),
     "loggamma": lambda x: x.lgamma(),
     "polygamma": _polygamma,
-    "jv": lambda n, x: x.bessel_j(n),
-    "iv": lambda n, x: x.bessel_i(n),
+    **{ours: _method(theirs) for ours, theirs in _METHODS.items()},
+    **{name: _airy(k) for k, name in enumerate(_AIRY)},
+    "gammainc": lambda a, x: x.gamma_lower(a, regularized=1),
+    "gammaincc": lambda a, x: x.gamma_upper(a, regularized=1),
+    "betainc": lambda a, b, x: x.beta_lower(a, b, regularized=1),
+    "exp1": lambda x: x.expint(1),
+    "cosine_integral": lambda x: abs(x).ci(),
+    "cosh_integral": lambda x: abs(x).chi(),
+    "spherical_jn": _spherical,
+    "spherical_yn": lambda n, x: -n.cos_pi() * _spherical(-n - 1, x),
+    "ellipk": _by_complex(acb.elliptic_k),
+    "ellipe": _by_complex(acb.elliptic_e),
+    "ellipkinc": _by_complex(acb.elliptic_f),
+    "ellipeinc": _by_complex(acb.elliptic_e_inc),
+    "spence": _by_complex(lambda x: (1 - x).polylog(2)),
+    "hurwitz_zeta": _by_complex(acb.zeta),
+    "eval_laguerre": lambda n, x: x.laguerre_l(n, 0),
+    "eval_hermitenorm": lambda n, x: (x / arb(2).sqrt()).hermite_h(n) / arb(2).sqrt() ** n,
 }
 
 

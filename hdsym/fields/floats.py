@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hdsym.errors import UnsupportedError
 from hdsym.fields.base import Box, Field, Formula, Num, value_of
 
 HAS_WIDE_FLOATS = bool(np.finfo(np.longdouble).maxexp > 1024)
@@ -19,19 +20,59 @@ NUMPY_NAMES = {
     **{name: name for name in "abs sign floor ceil rint mod maximum minimum".split()},
     **{"a" + name: "arc" + name for name in "sin cos tan tan2 sinh cosh tanh".split()},
 }
+PARTS: dict[str, tuple[str, int | None]] = {
+    "sine_integral": ("sici", 0), "cosine_integral": ("sici", 1),
+    "sinh_integral": ("shichi", 0), "cosh_integral": ("shichi", 1),
+    "fresnel_s": ("fresnel", 0), "fresnel_c": ("fresnel", 1),
+    "airy_ai": ("airy", 0), "airy_ai_prime": ("airy", 1),
+    "airy_bi": ("airy", 2), "airy_bi_prime": ("airy", 3),
+    "hurwitz_zeta": ("zeta", None),
+}  # fmt: skip
+"""Our names for what a function of SciPy's gives, or for one of its several results."""
+_POLYNOMIALS = "legendre chebyt chebyu gegenbauer jacobi laguerre genlaguerre hermite hermitenorm"
+WITH_A_DEGREE = "expn", "spherical_jn", "spherical_yn", *(f"eval_{n}" for n in _POLYNOMIALS.split())
 SCIPY_NAMES = (
     *"erf erfc erfcx erfi erfinv erfcinv ndtr ndtri log_ndtr expit logit xlogy".split(),
-    *"gamma gammaln loggamma digamma polygamma jv iv".split(),
+    *"gamma gammaln loggamma digamma polygamma jv iv yv kv gammainc gammaincc betainc".split(),
+    *"exp1 expi ellipk ellipe ellipkinc ellipeinc spence hyp0f1 hyp1f1 hyp2f1".split(),
+    *PARTS,
+    *WITH_A_DEGREE,
 )
 
 
-def _on_first_use(module: str, name: str) -> Formula:
+def _of_scipy(name: str) -> Formula:
+    """SciPy is imported on first use."""
+    theirs, part = PARTS.get(name, (name, None))
+
     def function(*args: Num) -> Num:
-        theirs, kind = getattr(importlib.import_module(module), name), np.result_type(*args)
-        if kind.char not in "gG":
-            return theirs(*args)[()]
-        narrow = [np.asarray(a, complex if np.iscomplexobj(a) else float) for a in args]
-        return theirs(*narrow).astype(kind)[()]  # SciPy has few functions for longdouble
+        kind = np.result_type(*args)
+        if kind.char in "gG":  # SciPy has few functions for longdouble
+            args = tuple(np.asarray(a, complex if np.iscomplexobj(a) else float) for a in args)
+        if name in WITH_A_DEGREE:
+            if np.any((args[0] < 0) | (args[0] % 1 != 0)):
+                raise UnsupportedError(f"hdsym differentiates {name} for whole orders from 0 only")
+            args = np.asarray(args[0], int), *args[1:]
+        y = getattr(importlib.import_module("scipy.special"), theirs)(*args)
+        y = np.asarray(y if part is None else y[part])
+        return (y.astype(kind) if kind.char in "gG" else y)[()]
+
+    return function
+
+
+def _bessel(name: str, sign: int) -> Formula:
+    """By its series for a tiny real x, where SciPy loses digits, or gives NaN."""
+
+    def function(n: Num, x: Num) -> Num:
+        y = _of_scipy(name)(n := _order(n), x)
+        if np.iscomplexobj(y) or not np.any(tiny := (abs(x) < 1e-5) & (x != 0) & (abs(n) < 50)):
+            return y
+        is_mirrored = (n < 0) & (n % 1 == 0)
+        order = np.where(is_mirrored, -n, n)
+        first = (x / 2) ** order / _of_scipy("gamma")(order + 1)
+        series = (
+            first * (1 + sign * x * x / 4 / (order + 1)) * np.where(is_mirrored, sign, 1) ** order
+        )
+        return np.where(tiny & (order > -1), series, y)[()]
 
     return function
 
@@ -85,19 +126,19 @@ def _reciprocal_of(name: str) -> Formula:
 
 _FUNCTIONS: dict[str, Formula] = {
     **{name: getattr(np, theirs) for name, theirs in NUMPY_NAMES.items()},
-    **{name: _on_first_use("scipy.special", name) for name in SCIPY_NAMES},
+    **{name: _of_scipy(name) for name in SCIPY_NAMES},
     **{name: _reciprocal_of(name) for name in "asec acsc acot asech acsch acoth".split()},
     "pi": lambda: math.pi,
-    "jv": lambda n, x: _on_first_use("scipy.special", "jv")(_order(n), x),
-    "iv": lambda n, x: _on_first_use("scipy.special", "iv")(_order(n), x),
+    "jv": _bessel("jv", -1),
+    "iv": _bessel("iv", 1),
     "power": _power,
     "times": lambda a, b: np.where(a == 0, 0, a * b)[()],
     # + 0.0 turns √-0.0 into +0.0, so that the slope there is +∞.
     "sqrt": _or_complex(lambda x: np.sqrt(x) + 0.0, np.sqrt),
     "hypot": _or_complex(np.hypot, lambda x, y: np.sqrt(x * x + y * y)),
-    "expit": _or_complex(_on_first_use("scipy.special", "expit"), lambda x: 1 / (1 + np.exp(-x))),
+    "expit": _or_complex(_of_scipy("expit"), lambda x: 1 / (1 + np.exp(-x))),
     "polygamma": _or_complex(
-        _on_first_use("scipy.special", "polygamma"),
+        _of_scipy("polygamma"),
         lambda n, x: _through_mpmath("polygamma")(_order(n).astype(int), x),
     ),
 }

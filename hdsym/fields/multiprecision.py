@@ -12,8 +12,26 @@ from hdsym.fields.base import Field, Formula, Num
 _SAME_NAME = (
     "exp expm1 log log1p sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan "
     "acot asec acsc asinh acosh atanh acoth asech acsch atan2 sign floor ceil erf erfc erfi erfinv "
-    "gamma loggamma digamma polygamma"
+    "gamma loggamma digamma polygamma ellipk ellipe hyp0f1 hyp1f1 hyp2f1"
 )
+_RENAMED = {
+    "exp1": "e1", "expi": "ei", "expn": "expint", "sine_integral": "si", "sinh_integral": "shi",
+    "fresnel_s": "fresnels", "fresnel_c": "fresnelc", "airy_ai": "airyai", "airy_bi": "airybi",
+    "ellipkinc": "ellipf", "ellipeinc": "ellipe", "hurwitz_zeta": "zeta",
+}  # fmt: skip
+_POLYNOMIALS = {name: name for name in "legendre chebyt chebyu gegenbauer jacobi hermite".split()}
+_POLYNOMIALS["genlaguerre"] = "laguerre"
+
+
+def _polynomial(function: Formula) -> Formula:
+    """Without `zeroprec`, mpmath gives up at a root."""
+    return lambda *args: function(*args, zeroprec=4 * mp.mp.prec)
+
+
+def _spherical(n: Num, x: Num) -> Num:
+    return x ** int(n) / mp.fac2(2 * n + 1) * mp.hyp0f1(n + 1.5, -x * x / 4)
+
+
 _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME.split()} | {
     "pi": lambda: +mp.pi,
     "power": lambda x, y: mp.inf if x == 0 and mp.re(y) < 0 else x**y,
@@ -21,6 +39,22 @@ _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME
     "sinc": mp.sincpi,
     "jv": lambda n, x: mp.besselj(int(n.real) if mp.isint(n) else n, x),
     "iv": lambda n, x: mp.besseli(abs(int(n.real)) if mp.isint(n) else n, x),
+    "yv": mp.bessely,
+    "kv": mp.besselk,
+    "spherical_jn": _spherical,
+    "spherical_yn": lambda n, x: (-1) ** int(n + 1) * _spherical(-n - 1, x),
+    "gammainc": lambda a, x: mp.gammainc(a, 0, x, regularized=True),
+    "gammaincc": lambda a, x: mp.gammainc(a, x, regularized=True),
+    "betainc": lambda a, b, x: mp.betainc(a, b, 0, x, regularized=True),
+    "cosine_integral": lambda x: mp.ci(abs(x)),
+    "cosh_integral": lambda x: mp.chi(abs(x)),
+    "airy_ai_prime": lambda x: mp.airyai(x, 1),
+    "airy_bi_prime": lambda x: mp.airybi(x, 1),
+    "spence": lambda x: mp.re(mp.polylog(2, 1 - x)) if x >= 0 else mp.nan,
+    "eval_laguerre": lambda n, x: _polynomial(mp.laguerre)(n, 0, x),
+    "eval_hermitenorm": lambda n, x: _polynomial(mp.hermite)(n, x / mp.sqrt(2)) / mp.sqrt(2) ** n,
+    **{ours: getattr(mp, theirs) for ours, theirs in _RENAMED.items()},
+    **{f"eval_{ours}": _polynomial(getattr(mp, theirs)) for ours, theirs in _POLYNOMIALS.items()},
 }
 
 

@@ -19,6 +19,19 @@ _SAME_NAME = (
     "acsc asinh acosh atanh acoth asech acsch atan2 sign floor erf erfc erfi erfinv gamma "
     "loggamma digamma polygamma"
 )
+RENAMED = {
+    "yv": "bessely", "kv": "besselk", "exp1": "E1", "expi": "Ei", "expn": "expint",
+    "sine_integral": "Si", "sinh_integral": "Shi", "fresnel_s": "fresnels", "fresnel_c": "fresnelc",
+    "airy_ai": "airyai", "airy_ai_prime": "airyaiprime",
+    "airy_bi": "airybi", "airy_bi_prime": "airybiprime",
+    "ellipk": "elliptic_k", "ellipe": "elliptic_e",
+    "ellipkinc": "elliptic_f", "ellipeinc": "elliptic_e", "hurwitz_zeta": "zeta",
+    "eval_legendre": "legendre", "eval_chebyt": "chebyshevt", "eval_chebyu": "chebyshevu",
+    "eval_gegenbauer": "gegenbauer", "eval_jacobi": "jacobi",
+    "eval_laguerre": "laguerre", "eval_genlaguerre": "assoc_laguerre",
+    "eval_hermite": "hermite", "eval_hermitenorm": "hermite_prob",
+}  # fmt: skip
+"""SymPy's names for our rules."""
 FUNCTIONS: dict[str, Formula] = {name: getattr(sp, name) for name in _SAME_NAME.split()} | {
     "pi": lambda: sp.pi,
     "ceil": sp.ceiling,
@@ -28,6 +41,19 @@ FUNCTIONS: dict[str, Formula] = {name: getattr(sp, name) for name in _SAME_NAME.
     "sinc": lambda x: sp.sinc(sp.pi * x),
     "jv": sp.besselj,
     "iv": sp.besseli,
+    "gammainc": lambda a, x: sp.lowergamma(a, x) / sp.gamma(a),
+    "gammaincc": lambda a, x: sp.uppergamma(a, x) / sp.gamma(a),
+    "betainc": lambda a, b, x: sp.betainc_regularized(a, b, 0, x),
+    "cosine_integral": lambda x: sp.Ci(abs(x)),
+    "cosh_integral": lambda x: sp.Chi(abs(x)),
+    "spence": lambda x: sp.polylog(2, 1 - x),
+    "hyp0f1": lambda c, x: sp.hyper([], [c], x),
+    "hyp1f1": lambda a, c, x: sp.hyper([a], [c], x),
+    "hyp2f1": lambda a, b, c, x: sp.hyper([a, b], [c], x),
+    # SymPy evaluates its own with the wrong sign for x < 0, until they are written out.
+    "spherical_jn": lambda n, x: sp.expand_func(sp.jn(n, x), deep=False) if x != 0 else 0**n,
+    "spherical_yn": lambda n, x: sp.expand_func(sp.yn(n, x), deep=False),
+    **{ours: getattr(sp, theirs) for ours, theirs in RENAMED.items()},
 }
 
 

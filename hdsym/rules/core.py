@@ -60,6 +60,7 @@ class Rule:
         caveat: Caveat | None = None,
         shipped: bool = False,
         elementary: bool = False,
+        degree: bool = False,
     ) -> None:
         self.name, self.arity, self.domain, self.where = name, arity, domain, where
         self.__name__ = name
@@ -70,6 +71,9 @@ class Rule:
         self.defined, self.caveat, self.is_shipped = defined, caveat, shipped
         # Partial derivatives that are sums and products of the arguments need no table.
         self.is_elementary = elementary
+        self.has_degree = degree
+        """Its first argument is a whole number from 0."""
+        self.parameters: list[str] = []  # if x, y, z will not do
         self.source: tuple[Any, ...] = ()  # a user's own callables, as `hd.rule` got them
         self.hessian_caveat: Caveat | None = None  # for compiled code, in which no formula runs
         self._partials: dict[int, Rule] = {}
@@ -208,6 +212,17 @@ def entry(
         upper = [adapt(function, f) if callable(f) else f for f in upper]
     rows = [upper[i : i + len(slopes)] for i in range(len(slopes))]
     SHIPPED[name] = Rule(name, function, slopes, rows, arity=len(slopes), shipped=True, **options)
+    return SHIPPED[name]
+
+
+def family(name: str, slope: Formula, curvature: Formula, **options: Any) -> Rule:
+    """A line for a real function of its last argument. Those before it must be constants."""
+    names = list(inspect.signature(slope).parameters)
+    others: list[Entry] = [None] * (len(names) - 1)
+    rows = [*[[*others, None]] * len(others), [*others, curvature]]
+    options |= {"arity": len(rows), "domain": "real", "shipped": True}
+    SHIPPED[name] = Rule(name, native(name), [*others, slope], rows, **options)
+    SHIPPED[name].parameters = names
     return SHIPPED[name]
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from hdsym.fields import Num, compare
-from hdsym.rules.arithmetic import exp, log, sqrt, times
-from hdsym.rules.branches import MAY_UNDERFLOW, like, pi
-from hdsym.rules.core import Caveat, Rule, entry
+from hdsym.fields import Formula, Num, compare, field_of, value_of
+from hdsym.rules.arithmetic import exp, hypot, log, sqrt, times
+from hdsym.rules.branches import MAY_UNDERFLOW, below, for_accuracy, like, pi
+from hdsym.rules.core import Rule, entry
 from hdsym.rules.elementary import tanh
 from hdsym.rules.piecewise import absolute
 
@@ -66,7 +66,43 @@ def _hazard(x: Num) -> Num:
     return sqrt(2 / pi(x)) / erfcx(-x / _root_two(x))
 
 
-_CANCELS = "{name} loses digits to cancellation this far out"
+def _ratios(x: Num) -> tuple[Num, Num]:
+    """g₁/g₀ and g₂/g₁, where gₙ = exp(x²)·iⁿerfc x, so that g₀ = erfcx and gₙ′ = -2(n + 1)·gₙ₊₁.
+
+    They follow from gₙ₋₁ = 2x·gₙ + 2(n + 1)·gₙ₊₁. For x > 2 that is stable downwards, and forgets
+    where it began: so floats begin with an estimate, and other fields with the true ratio.
+    """
+    ratio = 1 / (x + hypot(x, sqrt(2 * _DEPTH + 3)))
+    if not field_of(x).rounds:
+        before, g = 2 / sqrt(pi(x)), erfcx(x)
+        for n in range(_EXACT_DEPTH + 1):
+            before, g = g, (before - 2 * x * g) / (2 * n + 2)
+        ratio = g / before
+    for n in range(_DEPTH if field_of(x).rounds else _EXACT_DEPTH, 1, -1):
+        ratio = 1 / (2 * x + 2 * (n + 1) * ratio)
+    return 1 / (2 * x + 4 * ratio), ratio
+
+
+def _far_out(x: Num, by_ratios: Formula, usual: Formula) -> Num:
+    """The usual formulas cancel as x grows."""
+    return for_accuracy(
+        x, lambda: compare("gt", value_of(x), 2), lambda: by_ratios(*_ratios(x)), usual
+    )
+
+
+def _erfcinv_slope(x: Num) -> Num:
+    """Without exp(y²), which would magnify the last digit of y."""
+    y = erfcinv(x)
+    return for_accuracy(
+        x, lambda: below(x, 1), lambda: -sqrt(pi(x)) / 2 * erfcx(y) / x, lambda: -1 / _bell(y)
+    )
+
+
+def _ndtri_slope(x: Num) -> Num:
+    return -2 * _root_two(x) * _erfcinv_slope(2 * x)
+
+
+_DEPTH, _EXACT_DEPTH = 40, 3
 
 erf: Rule = entry("erf", _bell, lambda x: -2 * (x * _bell(x)))
 erfc: Rule = entry("erfc", lambda x: -_bell(x), lambda x: 2 * (x * _bell(x)), lambda x: 1 - erf(x))
@@ -75,11 +111,16 @@ erfi: Rule = entry(
 )
 erfcx: Rule = entry(
     "erfcx",
-    lambda x: 2 * (x * erfcx(x)) - 2 / sqrt(pi(x)),
-    lambda x: 2 * erfcx(x) + 4 * (x * (x * erfcx(x) - 1 / sqrt(pi(x)))),
+    lambda x: _far_out(
+        x, lambda r, _: -2 * r * erfcx(x), lambda: 2 * (x * erfcx(x)) - 2 / sqrt(pi(x))
+    ),
+    lambda x: _far_out(
+        x,
+        lambda r, s: 8 * r * s * erfcx(x),
+        lambda: 2 * erfcx(x) + 4 * (x * (x * erfcx(x) - 1 / sqrt(pi(x)))),
+    ),
     lambda x: exp(x**2) * erfc(x),
     domain="real",
-    caveat=Caveat(lambda x: compare("gt", x, 20), _CANCELS),
 )
 erfinv: Rule = entry(
     "erfinv",
@@ -90,8 +131,8 @@ erfinv: Rule = entry(
 )
 erfcinv: Rule = entry(
     "erfcinv",
-    lambda x: -1 / _bell(erfcinv(x)),
-    lambda x: 2 * erfcinv(x) / _bell(erfcinv(x)) / _bell(erfcinv(x)),
+    _erfcinv_slope,
+    lambda x: 2 * erfcinv(x) * _erfcinv_slope(x) * _erfcinv_slope(x),
     lambda x: erfinv(1 - x),
     domain="real",
     defined="0 < x < 2",
@@ -101,19 +142,21 @@ ndtr: Rule = entry(
 )
 ndtri: Rule = entry(
     "ndtri",
-    lambda x: 1 / _density(ndtri(x)),
-    lambda x: ndtri(x) / _density(ndtri(x)) / _density(ndtri(x)),
+    _ndtri_slope,
+    lambda x: ndtri(x) * _ndtri_slope(x) * _ndtri_slope(x),
     lambda x: -_root_two(x) * erfcinv(2 * x),
     domain="real",
     defined="0 < x < 1",
 )
 log_ndtr: Rule = entry(
     "log_ndtr",
-    _hazard,
-    lambda x: -_hazard(x) * (x + _hazard(x)),
+    lambda x: _far_out(-x / _root_two(x), lambda r, _: _root_two(x) * r - x, lambda: _hazard(x)),
+    lambda x: (
+        -_hazard(x)
+        * _far_out(-x / _root_two(x), lambda r, _: _root_two(x) * r, lambda: x + _hazard(x))
+    ),
     lambda x: log(ndtr(x)),
     domain="real",
-    caveat=Caveat(lambda x: compare("lt", x, -300), _CANCELS),
 )
 
 _POLES = "x ≠ 0, -1, -2, …"

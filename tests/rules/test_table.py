@@ -43,19 +43,62 @@ REFERENCES = {
     "gammaln": lambda x: mp.log(abs(mp.gamma(x))),
     "jv": mp.besselj,
     "iv": mp.besseli,
+    "yv": mp.bessely,
+    "kv": mp.besselk,
+    "gammainc": lambda a, x: x**a * mp.hyp1f1(a, a + 1, -x) / mp.gamma(a + 1),
+    "gammaincc": lambda a, x: 1 - REFERENCES["gammainc"](a, x),
+    "betainc": lambda a, b, x: x**a * mp.hyp2f1(a, 1 - b, a + 1, x) / a / mp.beta(a, b),
+    "expn": mp.expint,
+    "exp1": mp.e1,
+    "expi": mp.ei,
+    "sine_integral": mp.si,
+    "sinh_integral": mp.shi,
+    "cosine_integral": lambda x: mp.re(mp.ci(x)),
+    "cosh_integral": lambda x: mp.re(mp.chi(x)),
+    "fresnel_s": mp.fresnels,
+    "fresnel_c": mp.fresnelc,
+    "airy_ai": mp.airyai,
+    "airy_bi": mp.airybi,
+    "airy_ai_prime": lambda x: mp.airyai(x, 1),
+    "airy_bi_prime": lambda x: mp.airybi(x, 1),
+    "spherical_jn": lambda n, x: (3 / x**3 - 1 / x) * mp.sin(x) - 3 * mp.cos(x) / x**2,
+    "spherical_yn": lambda n, x: (1 / x - 3 / x**3) * mp.cos(x) - 3 * mp.sin(x) / x**2,
+    "ellipkinc": mp.ellipf,
+    "ellipeinc": mp.ellipe,
+    "spence": lambda x: mp.polylog(2, 1 - x) if x > 0 else mp.j,
+    "hurwitz_zeta": mp.zeta,
+    "eval_gegenbauer": mp.gegenbauer,
+    "eval_legendre": mp.legendre,
+    "eval_chebyt": mp.chebyt,
+    "eval_chebyu": mp.chebyu,
+    "eval_jacobi": mp.jacobi,
+    "eval_genlaguerre": mp.laguerre,
+    "eval_laguerre": lambda n, x: mp.laguerre(n, 0, x),
+    "eval_hermite": mp.hermite,
+    "eval_hermitenorm": lambda n, x: x**5 - 10 * x**3 + 15 * x,
 }
-ORDER_FIRST = ("polygamma", "jv", "iv")
-SPECIAL = (
-    "erf erfc erfi erfcx erfinv erfcinv ndtr ndtri "
-    "log_ndtr gamma gammaln loggamma digamma polygamma jv iv"
-).split()
+CONSTANTS = {
+    **dict.fromkeys(["polygamma", "jv", "iv", "yv", "kv", "expn"], (1,)),
+    **dict.fromkeys(["spherical_jn", "spherical_yn"], (2,)),
+    **dict.fromkeys(["gammainc", "gammaincc", "hyp0f1"], (2.5,)),
+    **dict.fromkeys(["betainc", "hyp1f1"], (1.25, 2.5)),
+    **{name: (5,) for name in SHIPPED if name.startswith("eval_")},
+    **dict.fromkeys(["eval_gegenbauer", "eval_genlaguerre"], (4, 0.75)),
+    "eval_jacobi": (4, 0.75, -0.25),
+    "hyp2f1": (0.25, 1.5, 2.5),
+    "hurwitz_zeta": (3,),
+}
+"""The arguments before the last one, where a rule has no derivative by them."""
+ELEMENTARY = list(SHIPPED)[: list(SHIPPED).index("erf")]
 
 
 def sections(name):
     """The rule and its reference as functions of one variable, which moves every free argument."""
     pair = SHIPPED[name], REFERENCES.get(name) or getattr(mp, name)
-    if name in ORDER_FIRST:
-        return [lambda t, f=f: f(1, t) for f in pair]
+    if name in CONSTANTS:
+        return [lambda t, f=f: f(*CONSTANTS[name], t) for f in pair]
+    if name in ("ellipkinc", "ellipeinc"):
+        return [lambda t, f=f: f(t, 0.75 - t * t) for f in pair]
     return pair if pair[0].arity == 1 else [lambda t, f=f: f(t, t * t + 1) for f in pair]
 
 
@@ -150,12 +193,24 @@ def test_a_float_alone_is_as_inside_an_array(name):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_rule_is_proved(name):
     rule = SHIPPED[name]
-    assert all(hd.verify(rule, domain=domain) for domain in {"real", rule.domain})
+    assert all(hd.verify(rule, domain=domain, timeout=90) for domain in {"real", rule.domain})
 
 
-@pytest.mark.parametrize("name", [name for name in SHIPPED if name not in SPECIAL])
+@pytest.mark.parametrize("name", ELEMENTARY)
 def test_elementary_rule_is_within_8_ulps(name):
     assert hd.accuracy(SHIPPED[name]).worst <= 8
+
+
+@pytest.mark.parametrize("name", ["erfcx", "erfcinv", "ndtri", "log_ndtr", "jv", "iv"])
+def test_special_rule_is_within_64_ulps(name):
+    assert hd.accuracy(SHIPPED[name]).worst <= 64
+
+
+@pytest.mark.parametrize(("name", "x"), [("erfcx", 30), ("erfcx", 1e5), ("log_ndtr", -400)])
+def test_a_series_far_out_in_the_tail(name, x):
+    with mp.workdps(120):
+        wanted = np.array(mp.taylor(REFERENCES[name], mp.mpf(x), 6), float)
+    np.testing.assert_allclose(hd.taylor(SHIPPED[name], float(x), 6), wanted, rtol=1e-10)
 
 
 def test_a_restated_axiom_says_so():

@@ -1,0 +1,261 @@
+"""Incomplete Γ and B, integrals, and Airy, Bessel, elliptic and hypergeometric functions.
+
+The arguments and the normalisation are SciPy's, whose functions of the same names lead here.
+"""
+
+from __future__ import annotations
+
+from hdsym.fields import Formula, Num, compare, value_of
+from hdsym.rules.arithmetic import exp, log, power, sqrt, times
+from hdsym.rules.branches import below, for_accuracy, like, pi
+from hdsym.rules.core import Caveat, Rule, entry, family
+from hdsym.rules.elementary import cos, cosh, sin, sinc, sinh
+from hdsym.rules.linear import select
+from hdsym.rules.piecewise import floor, maximum
+from hdsym.rules.special import gamma, gammaln, xlogy
+
+
+def _is_no_pole(*args: Num) -> Num:
+    """Of the lower parameter. At a pole, the formulas for a series that ends may give NaN."""
+    return compare("gt", args[-2], 0) | compare("ne", args[-2], floor(args[-2]))
+
+
+hyp0f1: Rule = family(
+    "hyp0f1", lambda c, x: hyp0f1(c + 1, x) / c, lambda c, x: hyp0f1(c + 2, x) / (c * (c + 1))
+)
+hyp1f1: Rule = family(
+    "hyp1f1",
+    lambda a, c, x: times(a / c, hyp1f1(a + 1, c + 1, x)),
+    lambda a, c, x: times(a / c * (a + 1) / (c + 1), hyp1f1(a + 2, c + 2, x)),
+    where=_is_no_pole,
+)
+hyp2f1: Rule = family(
+    "hyp2f1",
+    lambda a, b, c, x: times(a * b / c, hyp2f1(a + 1, b + 1, c + 1, x)),
+    lambda a, b, c, x: times(
+        a * b / c * (a + 1) * (b + 1) / (c + 1), hyp2f1(a + 2, b + 2, c + 2, x)
+    ),
+    defined="x < 1",
+    where=lambda a, b, c, x: _is_no_pole(c, x) & compare("lt", x, 1),
+)
+
+
+def _gauss(a: int, b: int, c: int, x: Num) -> Num:
+    """₂F₁ of the halves of these."""
+    return hyp2f1(like(x, a, 2), like(x, b, 2), like(x, c, 2), x)
+
+
+def _near(x: Num, series: Formula, closed: Formula) -> Num:
+    """The closed form divides by x, and cancels beside 0."""
+    return for_accuracy(x, lambda: below(x, 0.5), series, closed)
+
+
+def _is_large(size: Num) -> Num:
+    """Then the factors may overflow, though their product does not."""
+    return compare("gt", value_of(size), 100)
+
+
+def _gamma_weight(p: Num, a: Num, x: Num) -> Num:
+    return for_accuracy(
+        x,
+        lambda: _is_large(a + x),
+        lambda: exp(xlogy(p, x) - x - gammaln(a)),
+        lambda: power(x, p) * exp(-x) / gamma(a),
+    )
+
+
+def _gamma_curvature(a: Num, x: Num) -> Num:
+    return times(a - 1, _gamma_weight(a - 2, a, x)) - _gamma_weight(a - 1, a, x)
+
+
+def _beta_weight(p: Num, q: Num, a: Num, b: Num, x: Num) -> Num:
+    return for_accuracy(
+        x,
+        lambda: _is_large(a + b),
+        lambda: exp(xlogy(p, x) + xlogy(q, 1 - x) + gammaln(a + b) - gammaln(a) - gammaln(b)),
+        lambda: power(x, p) * power(1 - x, q) * gamma(a + b) / gamma(a) / gamma(b),
+    )
+
+
+_RIGHT = "a > 0 and x ≥ 0"
+family("gammainc", lambda a, x: _gamma_weight(a - 1, a, x), _gamma_curvature, defined=_RIGHT)
+family(
+    "gammaincc",
+    lambda a, x: -_gamma_weight(a - 1, a, x),
+    lambda a, x: -_gamma_curvature(a, x),
+    defined=_RIGHT,
+)
+family(
+    "betainc",
+    lambda a, b, x: _beta_weight(a - 1, b - 1, a, b, x),
+    lambda a, b, x: (
+        times(a - 1, _beta_weight(a - 2, b - 1, a, b, x))
+        - times(b - 1, _beta_weight(a - 1, b - 2, a, b, x))
+    ),
+    defined="a > 0, b > 0 and 0 ≤ x ≤ 1",
+)
+
+
+def _expn(n: Num, x: Num) -> Num:
+    """For n ≥ -2. SciPy stops at 0."""
+    closed = exp(-x) / x * (1 - n / x * (1 - (n + 1) / x))
+    return select(compare("ge", n, 0), expn(maximum(n, 0), x), closed)
+
+
+expn: Rule = family(
+    "expn",
+    lambda n, x: -_expn(n - 1, x),
+    lambda n, x: _expn(n - 2, x),
+    degree=True,
+    defined="x ≥ 0",
+)
+family("exp1", lambda x: -exp(-x) / x, lambda x: exp(-x) / x * (1 + 1 / x), defined="x > 0")
+family("expi", lambda x: exp(x) / x, lambda x: exp(x) / x * (1 - 1 / x), defined="x ≠ 0")
+family("sine_integral", lambda x: sinc(x / pi(x)), lambda x: sinc.slope(0, [x / pi(x)]) / pi(x))
+family("cosine_integral", lambda x: cos(x) / x, lambda x: -(sin(x) + cos(x) / x) / x)
+family(
+    "sinh_integral",
+    lambda x: _near(x, lambda: hyp0f1(like(x, 3, 2), x**2 / 4), lambda: sinh(x) / x),
+    lambda x: _near(
+        x, lambda: x / 3 * hyp0f1(like(x, 5, 2), x**2 / 4), lambda: (cosh(x) - sinh(x) / x) / x
+    ),
+)
+family("cosh_integral", lambda x: cosh(x) / x, lambda x: (sinh(x) - cosh(x) / x) / x)
+family("fresnel_s", lambda x: sin(pi(x) * x**2 / 2), lambda x: pi(x) * x * cos(pi(x) * x**2 / 2))
+family("fresnel_c", lambda x: cos(pi(x) * x**2 / 2), lambda x: -pi(x) * x * sin(pi(x) * x**2 / 2))
+
+
+def _airy(name: str) -> None:
+    y: Rule = family(name, lambda x: slope(x), lambda x: x * y(x))
+    slope: Rule = family(f"{name}_prime", lambda x: x * y(x), lambda x: y(x) + x * slope(x))
+
+
+_airy("airy_ai")
+_airy("airy_bi")
+
+yv: Rule = family(
+    "yv",
+    lambda n, x: (yv(n - 1, x) - yv(n + 1, x)) / 2,
+    lambda n, x: (yv(n - 2, x) - 2 * yv(n, x) + yv(n + 2, x)) / 4,
+    defined="x > 0",
+)
+kv: Rule = family(
+    "kv",
+    lambda n, x: -(kv(n - 1, x) + kv(n + 1, x)) / 2,
+    lambda n, x: (kv(n - 2, x) + 2 * kv(n, x) + kv(n + 2, x)) / 4,
+    defined="x > 0",
+)
+
+
+def _spherical(name: str) -> None:
+    def lowered_and_raised(z: Formula) -> Formula:
+        return lambda n, x: (n * z(maximum(n - 1, 0), x) - (n + 1) * z(n + 1, x)) / (2 * n + 1)
+
+    slope = lowered_and_raised(lambda n, x: rule(n, x))
+    rule: Rule = family(name, slope, lowered_and_raised(slope), degree=True)
+
+
+_spherical("spherical_jn")
+_spherical("spherical_yn")
+
+
+def _k_slope(m: Num) -> Num:
+    return _near(
+        m,
+        lambda: pi(m) / 8 * _gauss(3, 3, 4, m),
+        lambda: (ellipe(m) / (1 - m) - ellipk(m)) / (2 * m),
+    )
+
+
+def _e_slope(m: Num) -> Num:
+    return _near(
+        m, lambda: -pi(m) / 8 * _gauss(1, 3, 4, m), lambda: (ellipe(m) - ellipk(m)) / (2 * m)
+    )
+
+
+ellipk: Rule = family(
+    "ellipk",
+    _k_slope,
+    lambda m: _near(
+        m,
+        lambda: 9 * pi(m) / 64 * _gauss(5, 5, 6, m),
+        lambda: (ellipk(m) / 4 - (1 - 2 * m) * _k_slope(m)) / m / (1 - m),
+    ),
+    defined="m < 1",
+)
+ellipe: Rule = family(
+    "ellipe",
+    _e_slope,
+    lambda m: _near(
+        m,
+        lambda: -3 * pi(m) / 64 * _gauss(3, 5, 6, m),
+        lambda: -(ellipe(m) / (1 - m) / 4 + _e_slope(m)) / m,
+    ),
+    defined="m ≤ 1",
+)
+
+
+def _delta(x: Num, m: Num) -> Num:
+    return sqrt(1 - m * sin(x) ** 2)
+
+
+def _reduced_e(x: Num, m: Num) -> Num:
+    return (ellipeinc(x, m) - m * sin(x) * cos(x) / _delta(x, m)) / (1 - m)
+
+
+def _f_by_m(x: Num, m: Num) -> Num:
+    return (_reduced_e(x, m) - ellipkinc(x, m)) / (2 * m)
+
+
+def _e_by_m(x: Num, m: Num) -> Num:
+    return (ellipeinc(x, m) - ellipkinc(x, m)) / (2 * m)
+
+
+def _f_twice_by_m(x: Num, m: Num) -> Num:
+    edge = sin(x) * cos(x) / _delta(x, m) * (1 + m * sin(x) ** 2 / _delta(x, m) ** 2 / 2)
+    return ((_e_by_m(x, m) - edge + _reduced_e(x, m)) / (1 - m) - 3 * _f_by_m(x, m)) / (2 * m)
+
+
+_CANCELS = Caveat(
+    lambda x, m: below(m, 1e-4) | below(1 - m, 1e-4),
+    "the derivatives of {name} by m lose digits where m is near 0 or 1",
+)
+ellipkinc: Rule = entry(
+    "ellipkinc",
+    (lambda x, m: 1 / _delta(x, m), _f_by_m),
+    (
+        lambda x, m: m * sin(x) * cos(x) / _delta(x, m) ** 3,
+        lambda x, m: sin(x) ** 2 / _delta(x, m) ** 3 / 2,
+        _f_twice_by_m,
+    ),
+    domain="real",
+    defined="m ≤ 1",
+    caveat=_CANCELS,
+)
+ellipeinc: Rule = entry(
+    "ellipeinc",
+    (_delta, _e_by_m),
+    (
+        lambda x, m: -m * sin(x) * cos(x) / _delta(x, m),
+        lambda x, m: -(sin(x) ** 2) / _delta(x, m) / 2,
+        lambda x, m: -(_e_by_m(x, m) + _f_by_m(x, m)) / (2 * m),
+    ),
+    domain="real",
+    defined="m ≤ 1",
+    caveat=_CANCELS,
+)
+
+family(
+    "spence",
+    lambda x: _near(1 - x, lambda: -_gauss(2, 2, 4, 1 - x), lambda: log(x) / (1 - x)),
+    lambda x: _near(
+        1 - x, lambda: _gauss(4, 4, 6, 1 - x) / 2, lambda: (1 / x + log(x) / (1 - x)) / (1 - x)
+    ),
+    defined="x ≥ 0",
+)
+zeta: Rule = family(
+    "hurwitz_zeta",
+    lambda s, x: -s * zeta(s + 1, x),
+    lambda s, x: s * (s + 1) * zeta(s + 2, x),
+    defined="s > 1",
+)
