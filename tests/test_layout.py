@@ -17,6 +17,8 @@ MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in sorted((ROOT / "hdsym").rglob("*.py"))
 }
+AS_A_USER = "hdsym.teaching.solutions", "hdsym.teaching.student_code"
+"""Beside the command line, these see the package as a student does."""
 KERNEL = [name for name in MODULES if name.startswith("hdsym.kernel")]
 
 
@@ -38,7 +40,7 @@ def test_no_import_goes_upwards(name):
         if other.startswith("hdsym."):
             assert ORDER.index(other.split(".")[1]) <= own, other
         elif other == "hdsym":
-            assert name.startswith("hdsym.cli")  # for the version
+            assert name.startswith("hdsym.cli") or name in AS_A_USER
 
 
 def test_no_import_goes_in_a_circle():

@@ -30,7 +30,6 @@ from hdsym.kernel.special import (
     jacobi,
     jn,
     laguerre,
-    lower_w,
     polylog,
     uppergamma,
 )
@@ -91,7 +90,6 @@ _B, _PSI = incomplete_beta, polygamma
 
 IDENTITIES: dict[str, Identity] = {
     "W undoes x·exp x": lambda x: (x >= -1, lambertw(x * exp(x)) - x),
-    "W₋₁·exp W₋₁": lambda x: (TRUE, lower_w(x) * exp(lower_w(x)) - x),
     # Γ
     "Γ(1/2)": lambda: (TRUE, sqrt(pi) * rgamma(HALF) - 1),
     "reflection of Γ": lambda x: (TRUE, pi * rgamma(x) * rgamma(1 - x) - sin(pi * x)),

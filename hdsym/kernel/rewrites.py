@@ -18,6 +18,7 @@ from hdsym.kernel import table
 from hdsym.kernel.intervals import Interval
 from hdsym.kernel.ratios import Name, Poly, Ratio
 from hdsym.kernel.signs import SignedRing
+from hdsym.kernel.special import lower_w
 from hdsym.kernel.table import Function, Unknown, sqrt
 from hdsym.kernel.terms import IMAGINARY, NONZERO, POSITIVE, Term, lift
 
@@ -232,7 +233,7 @@ class Algebra(SignedRing):
         name = self._single(term)
         if name and name.kind is table.log:
             return self._root(name, q)
-        if name and name.kind is table.lambertw and q.denominator == 1:
+        if name and name.kind in (table.lambertw, lower_w) and q.denominator == 1:
             self.used.add("lambert")
             if self.is_zero(name.args[0]):
                 return self.one

@@ -149,7 +149,7 @@ class SignedRing(Ring):
             return
         self.equations += 1
         names = self.names_in(poly)
-        in_turn = sorted(names[::-1], key=lambda name: name not in unknowns)
+        in_turn = sorted(names, key=lambda name: name in unknowns)[::-1]
         solved = next((name for name in in_turn if self._solve(poly, name)), names[-1])
         if solved is names[-1]:
             # The older relations that it touches are taken in anew: if cos = 1, then sin² = 0.

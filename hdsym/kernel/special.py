@@ -15,6 +15,7 @@ from typing import Any
 from flint import acb, arb
 
 from hdsym.kernel.table import (
+    LAWS,
     TABLE,
     Formula,
     Function,
@@ -36,7 +37,7 @@ from hdsym.kernel.table import (
     sqrt,
     whole,
 )
-from hdsym.kernel.terms import FALSE, ONE, TRUE, Term, equal, lift, unequal, where
+from hdsym.kernel.terms import FALSE, ONE, POSITIVE, TRUE, Term, equal, lift, unequal, where
 
 HALF = Fraction(1, 2)
 _ODD: dict[str, Any] = {"values": {0: lambda: 0}, "odd": True}
@@ -66,6 +67,7 @@ lower_w: Function = axiom(
     between=(-math.inf, 0),
 )
 """The branch -1 of Lambert's W."""
+LAWS["W₋₁ is below -1"] = lambda u: ((u > -exp(-1)) & (u < 0), -1 - lower_w(u), POSITIVE)
 defined_as("erf2", lambda x, y: TABLE["erf"](y) - TABLE["erf"](x))
 
 # Γ's relatives

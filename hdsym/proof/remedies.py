@@ -17,6 +17,7 @@ from hdsym.kernel.checker import conclusion
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.ratios import Name, Poly, Ratio
 from hdsym.kernel.signs import Needs, is_solved_for
+from hdsym.kernel.special import lower_w
 from hdsym.kernel.table import Unknown, pi
 from hdsym.kernel.terms import NIL, ONE, ZERO, Term, lift, replace
 from hdsym.proof.lines import between_roots
@@ -187,6 +188,8 @@ class Remedies:
                     yield from (Law("W undoes x·exp x", (s * arg,)) for s in (1, -1))
                 for arg in (n.term for n in self.names if n.kind is table.log):
                     yield Law("W undoes x·exp x", (arg,))
+            elif name.kind is lower_w:
+                yield Law("W₋₁ is below -1", (u,))
             elif name.kind is table.rgamma:
                 yield Law("gamma is positive", (u,))
             elif name.kind in (table.sin, table.cos):
@@ -230,7 +233,7 @@ class Remedies:
         near = self.estimate(u)
         if near is not None and abs(near) < 1e9 and self._is_confined(u):
             yield Law("first arch", (u - math.floor(near / math.pi) * pi,))
-        for k in (0, -1) if near is None and self._is_confined(u) else ():
+        for k in (0, -1, 1, -2, 2, -3, 3, -4, 4) if near is None and self._is_confined(u) else ():
             yield Law("first arch", (u - k * pi,))
 
     def _is_confined(self, u: Term) -> bool:

@@ -93,6 +93,16 @@ def _lazily(condition: Any, special: Formula, usual: Formula) -> Num:
     return select(condition, special(), usual())
 
 
+def beside_zero(x: Num, series: Formula, closed: Formula) -> Num:
+    """Two equal formulas, of which the closed one divides by x, and cancels for |x| < 1/2."""
+    own = field_of(x)
+    if own.series_terms(x) or own is INTEGERS:
+        return _lazily(below(x, 0.5), series, closed)
+    if compare("eq", value_of(x), 0) is True:
+        return series()
+    return for_accuracy(x, lambda: below(x, 0.5), series, closed)
+
+
 def near_zero(closed: Formula, coefficient: Callable[[int], Fraction], radius: float) -> Formula:
     """A closed form that cancels near 0, with its Taylor series for |t| < radius."""
 

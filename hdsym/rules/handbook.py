@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from hdsym.fields import Formula, Num, compare, value_of
 from hdsym.rules.arithmetic import exp, log, power, sqrt, times
-from hdsym.rules.branches import below, for_accuracy, like, pi
+from hdsym.rules.branches import below, beside_zero, for_accuracy, like, pi
 from hdsym.rules.core import Caveat, Rule, entry, family
 from hdsym.rules.elementary import cos, cosh, sin, sinc, sinh
 from hdsym.rules.linear import select
@@ -43,11 +43,6 @@ hyp2f1: Rule = family(
 def _gauss(a: int, b: int, c: int, x: Num) -> Num:
     """₂F₁ of the halves of these."""
     return hyp2f1(like(x, a, 2), like(x, b, 2), like(x, c, 2), x)
-
-
-def _near(x: Num, series: Formula, closed: Formula) -> Num:
-    """The closed form divides by x, and cancels beside 0."""
-    return for_accuracy(x, lambda: below(x, 0.5), series, closed)
 
 
 def _is_large(size: Num) -> Num:
@@ -115,8 +110,8 @@ family("sine_integral", lambda x: sinc(x / pi(x)), lambda x: sinc.slope(0, [x / 
 family("cosine_integral", lambda x: cos(x) / x, lambda x: -(sin(x) + cos(x) / x) / x)
 family(
     "sinh_integral",
-    lambda x: _near(x, lambda: hyp0f1(like(x, 3, 2), x**2 / 4), lambda: sinh(x) / x),
-    lambda x: _near(
+    lambda x: beside_zero(x, lambda: hyp0f1(like(x, 3, 2), x**2 / 4), lambda: sinh(x) / x),
+    lambda x: beside_zero(
         x, lambda: x / 3 * hyp0f1(like(x, 5, 2), x**2 / 4), lambda: (cosh(x) - sinh(x) / x) / x
     ),
 )
@@ -160,7 +155,7 @@ _spherical("spherical_yn")
 
 
 def _k_slope(m: Num) -> Num:
-    return _near(
+    return beside_zero(
         m,
         lambda: pi(m) / 8 * _gauss(3, 3, 4, m),
         lambda: (ellipe(m) / (1 - m) - ellipk(m)) / (2 * m),
@@ -168,7 +163,7 @@ def _k_slope(m: Num) -> Num:
 
 
 def _e_slope(m: Num) -> Num:
-    return _near(
+    return beside_zero(
         m, lambda: -pi(m) / 8 * _gauss(1, 3, 4, m), lambda: (ellipe(m) - ellipk(m)) / (2 * m)
     )
 
@@ -176,7 +171,7 @@ def _e_slope(m: Num) -> Num:
 ellipk: Rule = family(
     "ellipk",
     _k_slope,
-    lambda m: _near(
+    lambda m: beside_zero(
         m,
         lambda: 9 * pi(m) / 64 * _gauss(5, 5, 6, m),
         lambda: (ellipk(m) / 4 - (1 - 2 * m) * _k_slope(m)) / m / (1 - m),
@@ -186,7 +181,7 @@ ellipk: Rule = family(
 ellipe: Rule = family(
     "ellipe",
     _e_slope,
-    lambda m: _near(
+    lambda m: beside_zero(
         m,
         lambda: -3 * pi(m) / 64 * _gauss(3, 5, 6, m),
         lambda: -(ellipe(m) / (1 - m) / 4 + _e_slope(m)) / m,
@@ -247,8 +242,8 @@ ellipeinc: Rule = entry(
 
 family(
     "spence",
-    lambda x: _near(1 - x, lambda: -_gauss(2, 2, 4, 1 - x), lambda: log(x) / (1 - x)),
-    lambda x: _near(
+    lambda x: beside_zero(1 - x, lambda: -_gauss(2, 2, 4, 1 - x), lambda: log(x) / (1 - x)),
+    lambda x: beside_zero(
         1 - x, lambda: _gauss(4, 4, 6, 1 - x) / 2, lambda: (1 / x + log(x) / (1 - x)) / (1 - x)
     ),
     defined="x ≥ 0",

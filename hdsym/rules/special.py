@@ -69,7 +69,7 @@ def _hazard(x: Num) -> Num:
 def _ratios(x: Num) -> tuple[Num, Num]:
     """g₁/g₀ and g₂/g₁, where gₙ = exp(x²)·iⁿerfc x, so that g₀ = erfcx and gₙ′ = -2(n + 1)·gₙ₊₁.
 
-    They follow from gₙ₋₁ = 2x·gₙ + 2(n + 1)·gₙ₊₁. For x > 2 that is stable downwards, and forgets
+    They follow from gₙ₋₁ = 2x·gₙ + 2(n + 1)·gₙ₊₁. For x > 3/2 that is stable downwards, and forgets
     where it began: so floats begin with an estimate, and other fields with the true ratio.
     """
     ratio = 1 / (x + hypot(x, sqrt(2 * _DEPTH + 3)))
@@ -86,7 +86,7 @@ def _ratios(x: Num) -> tuple[Num, Num]:
 def _far_out(x: Num, by_ratios: Formula, usual: Formula) -> Num:
     """The usual formulas cancel as x grows."""
     return for_accuracy(
-        x, lambda: compare("gt", value_of(x), 2), lambda: by_ratios(*_ratios(x)), usual
+        x, lambda: compare("gt", value_of(x), 1.5), lambda: by_ratios(*_ratios(x)), usual
     )
 
 
@@ -102,7 +102,7 @@ def _ndtri_slope(x: Num) -> Num:
     return -2 * _root_two(x) * _erfcinv_slope(2 * x)
 
 
-_DEPTH, _EXACT_DEPTH = 40, 3
+_DEPTH, _EXACT_DEPTH = 60, 3
 
 erf: Rule = entry("erf", _bell, lambda x: -2 * (x * _bell(x)))
 erfc: Rule = entry("erfc", lambda x: -_bell(x), lambda x: 2 * (x * _bell(x)), lambda x: 1 - erf(x))

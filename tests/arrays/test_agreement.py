@@ -182,7 +182,9 @@ def test_a_ufunc(name):
     home = "np" if isinstance(getattr(np, name, None), np.ufunc) else "special"
     ufunc = eval(f"{home}.{name}")
     arguments = "{a|a / 2.1|abs(a) + 1}" if ufunc.nin == 1 else "{a|2|c}, {abs(b)|abs(a) / 3}"
-    family = f"v.sum() * {home}.{name}({arguments})" + "[1]" * (ufunc.nout == 2)
+    if ufunc.nin > 2:
+        arguments = "{2|3}, " + "{0.75|1.5}, " * (ufunc.nin - 2) + "abs(a) / 3"
+    family = f"v.sum() * {home}.{name}({arguments})" + "[1]" * (ufunc.nout > 1)
     with warnings.catch_warnings(action="ignore"):
         assert sum(check(program(family, seed)[0]) for seed in range(8)) or ufunc.signature
 

@@ -148,7 +148,7 @@ def test_repeated_eigenvalues_warn():
     [
         (lambda x: np.linalg.svd(m(x))[1][0], "svd"),
         (lambda x: np.fft.hfft(x)[0], "hfft"),
-        (lambda x: special.airy(x[0])[0], "airy"),
+        (lambda x: special.struve(0, x[0]), "struve"),
         (lambda x: np.sum(x, initial=1), "sum"),
         (lambda x: np.subtract.reduce(x), "subtract"),
         (lambda x: stats.gamma.logpdf(x, 2).sum(), "scipy.stats.gamma.logpdf"),

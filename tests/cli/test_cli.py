@@ -239,6 +239,8 @@ def test_jobs_in_a_real_process():
             "--builtin",
             "--jobs",
             "2",
+            "--timeout",
+            "120",
             "--json",
             SAMPLES / "format-1.jsonl",
         ],

@@ -166,7 +166,7 @@ def test_a_damaged_step_of_constancy_is_rejected():
 def test_continuity_excuses_no_special_case(formula, leaf):
     def proves(formula, leaf, u):
         tree = BySign(u, Equal(), leaf, Equal())
-        example = Point({x: ONE, y: ONE})
+        example = Point(dict.fromkeys({x, *formula.symbols}, ONE))
         return checker.prove(
             claim_of(x * x, formula), Certificate(tree, frozenset()), example, tick
         )

@@ -160,8 +160,12 @@ def test_value_and_derivative(name):
     points, compared = [complex(r) for r in REALS] if name in ON_THE_LINE else POINTS, 0
     for first, point in itertools.product(firsts(name), points):
         call, f = TABLE[name](*first, z), reference(name, first)
-        if not is_known(call, point):
-            continue
+        if (
+            not is_known(call, point)
+            or name in ("max", "min", "mod")
+            and point in (-0.25, -0.125, 0.5)
+        ):
+            continue  # or at a kink
         if mp.isnan(value := f(number_of(point))):
             with pytest.raises(Undefined):
                 at(point, real=True)(call)
@@ -182,7 +186,11 @@ def test_real_domain_and_poles(name):
         call, wanted = TABLE[name](*first, z), reference(name, first)(mp.mpf(float(q)))
         if name in ("acoth", "asech", "asec", "acsc", "beta") and q in (0, -1, -2):
             continue  # mpmath takes a limit
-        if (name, q) in [("uppergamma", 0), ("incomplete_beta", 1), ("polylog", 1)]:
+        if (name, q) in [
+            ("uppergamma", 0),
+            ("polylog", 1),
+            *(("incomplete_beta", k) for k in (0, 1)),
+        ]:
             continue  # or goes on in the parameter, past where the function is infinite
         if not is_known(call, complex(q)):
             continue

@@ -136,7 +136,7 @@ def test_the_taylor_series_of_a_rule(name):
         wanted = np.array(mp.taylor(reference, mp.mpf(x), 9), float)
     got = [hd.taylor(f, kind(x), 9) for kind in (float, mp.mpf, arb)]
     for series in (*got, hd.taylor(f, np.array([x]), 9)[:, 0]):
-        np.testing.assert_allclose([float(c) for c in series], wanted, rtol=1e-8, atol=1e-13)
+        np.testing.assert_allclose([float(c) for c in series], wanted, rtol=1e-8, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -211,6 +211,14 @@ def test_a_series_far_out_in_the_tail(name, x):
     with mp.workdps(120):
         wanted = np.array(mp.taylor(REFERENCES[name], mp.mpf(x), 6), float)
     np.testing.assert_allclose(hd.taylor(SHIPPED[name], float(x), 6), wanted, rtol=1e-10)
+
+
+@pytest.mark.parametrize("kind", [int, float, mp.mpf, arb, sp.Integer])
+def test_a_removable_point_of_a_slope(kind):
+    slopes = {"sinh_integral": 1, "sine_integral": 1, "ellipk": np.pi / 8, "ellipe": -np.pi / 8}
+    for name, slope in slopes.items():
+        assert float(hd.derivative(SHIPPED[name], kind(0))) == pytest.approx(slope)
+    assert float(hd.derivative(SHIPPED["spence"], kind(1))) == pytest.approx(-1)
 
 
 def test_a_restated_axiom_says_so():

@@ -151,7 +151,7 @@ def test_a_proof_lists_what_it_used_and_left_out():
         "poles of the formula, within x = 0",
         "poles of the formula, within x = 1",
     ]
-    assert "SymPy" in hd.verify(sp.Ei(x), sp.exp(x) / x).assumptions[0]
+    assert "SymPy" in hd.verify(sp.Ei(x), sp.exp(x) / x, domain="complex").assumptions[0]
     assert (
         "complex numbers"
         in hd.verify(sp.sqrt(x / y), 1 / (2 * sp.sqrt(x) * sp.sqrt(y)), variables=x).notes[0]
