@@ -13,6 +13,7 @@ from hdsym.rules.elementary import sin
 from hdsym.teaching import solutions
 from hdsym.teaching.exercises import CHECKS_SOLUTIONS, Exercise
 from hdsym.teaching.libraries import GRAPHS, OPERATORS, Programs, with_methods
+from hdsym.teaching.typed import by
 
 _ROWS = "m", "n"
 
@@ -225,6 +226,7 @@ EXERCISES: dict[str, Exercise] = {
     "9.1": _formula(
         ["1 + 2*x*y", "(1 + 2*x*y)*y", "(1 + 2*x*y)*x"],
         variables="x y",
+        labels=["[uū]", r"x(?!.*/)", r"[yȳ](?!.*/)"],
         hint="u is used in two steps, so its adjoint is a sum. Replace u by x·y at the end.",
         working="z = u + v gives u the share 1, and v = u² gives it 2u.\n"
         "Then u = x·y passes that sum on, times y and times x.",
@@ -308,6 +310,7 @@ EXERCISES: dict[str, Exercise] = {
         ["-y/(3*y^2 + a)", "1/(3*y^2 + a)"],
         variables="y a b",
         where="a > 0 and b == y^3 + a*y",
+        labels=[by("a"), by("b")],
         hint="Differentiate the equation, with δy, δa and δb, and solve for δy.",
         working="3y²·δy + δa·y + a·δy = δb, so δy = (δb − y·δa)/(3y² + a).",
     ),
@@ -372,6 +375,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "12.5": _formula(
         ["1", "0"],
+        labels=["(?i)tru|exact|f'", r"(?i)\bAD\b|auto|engine|slope\("],
         hint="What function is relu(x) − relu(−x)? And what does each relu's rule give at 0?",
         working="The function is x, with the slope 1.\n"
         "At 0, both tests x > 0 and −x > 0 fail, so both slopes are 0.",

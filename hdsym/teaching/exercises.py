@@ -89,14 +89,19 @@ class Exercise:
         where: Any = None,
         hint: str = "",
         tolerance: float = 0,
+        labels: Sequence[str] = (),
         **options: Any,
     ) -> Exercise:
         """The answer must equal `solution`: a formula, a function, or a list of formulas.
 
         With `domain="counts"` the variables are 1, 2, 3, …, and with "integers" any whole numbers.
         For a solution that is a number, `tolerance` is the relative error that is let pass.
+        `labels` has a regular expression for each entry, by which labelled answers are sorted.
         """
         judge = Formulas(solution, variables, domain, where, 0, tolerance)
+        if len(labels) not in (0, judge.count):
+            raise ValueError(f"labels must have a pattern for each of the {judge.count} entries")
+        judge.labels = list(labels)
         return cls(judge, solution, hint, **options)
 
     @classmethod

@@ -116,6 +116,9 @@ class Formulas(Judge):
         self.count = len(values) * len(self.symbols) ** order
         is_matrix = len(self.symbols) > 1 and (order == 2) != (len(values) > 1) and order
         self.columns = len(self.symbols) if is_matrix else 0
+        is_gradient = order == 1 and len(values) == 1 < len(self.names)
+        self.labels = list(map(typed.by, self.names)) if is_gradient else []
+        """For each entry, a pattern for what may stand before its = sign."""
         self.needed_at: list[int] = []
         """Values of the one variable at which a pole of the answer is not excused."""
         if not 0 <= tolerance < 1 or tolerance and (order or any(t.symbols for t in values)):
@@ -171,9 +174,13 @@ class Formulas(Judge):
                 [round(abs(x)) + k if self.counts else x + k for k in range(len(self.names))]
                 for x in SAMPLES
             ]
-            whole = graded(decide, student_code.by_name(answer, self.names), points)
+            f = student_code.by_name(answer, self.names)
+            whole = graded(decide, f, points)
+            if self.columns and found and all(found):
+                self._require_shape(student_code.first_result(f, points))
             return found or [whole] * self.count
         self._refuse_leftovers(answer)
+        answer = typed.in_order(answer, self.labels) if self.labels else answer
         if self.columns and not is_blank(answer):
             self._require_shape(answer)
         entries = flat(answer)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
+import random
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -30,8 +31,11 @@ OPERATORS: dict[str, Function] = {
     "a * b": lambda a, b: a * b,
     "a ** 2": lambda a: a**2,
     "a ** 5": lambda a: a**5,
+    "a ** 1": lambda a: a**1,
+    "a ** 0": lambda a: a**0,
     "a ** -3": lambda a: a**-3,
     "a ** 0.5": lambda a: a**0.5,
+    "a ** 1.5": lambda a: a**1.5,
     "-a": lambda a: -a,
     "a - b": lambda a, b: a - b,
     "a / b": lambda a, b: a / b,
@@ -44,6 +48,7 @@ OPERATORS: dict[str, Function] = {
     "a / c": lambda a, c: a / c,
     "c / a": lambda a, c: c / a,
     "a * a - a": lambda a: a * a - a,
+    "a - a + a / a": lambda a: a - a + a / a,
 }
 
 
@@ -70,15 +75,29 @@ def _discarding(a: Any, b: Any) -> Any:
     return u * a
 
 
+def _tangled(a: Any, b: Any) -> Any:
+    """A sweep in a wrong order is right for many graphs, but hardly for all of these."""
+    chance, total = random.Random(0), a * b
+    for _ in range(12):
+        steps = [a + b]
+        for _ in range(8):
+            left, right = chance.sample([steps[-1], chance.choice(steps)], 2)
+            steps.append(left + right)
+        total = total + steps[-1]
+    return total
+
+
 GRAPHS: dict[str, Function] = {
     "a + b": OPERATORS["a + b"],
     "a * b": OPERATORS["a * b"],
+    "a * c": OPERATORS["a * c"],
     "a + a, with one input twice": lambda a: a + a,
     "a * b + a, with an input in two steps": lambda a, b: a * b + a,
     "u * u + u for u = a * b, with a step used thrice": lambda a, b: (u := a * b) * u + u,
     "u + u * u for u = a * b": lambda a, b: (u := a * b) + u * u,
     "a program whose paths of different lengths rejoin": _rejoining,
     "a loop of a = a * b + a": _iterating,
+    "a program of many sums that share their steps": _tangled,
     "a program with a branch on .data": _branching,
     "a program with a step that the result does not use": _discarding,
 }
@@ -129,18 +148,24 @@ _AMID = "between other steps that use its operands again"
 
 
 def _amid(program: Function) -> Function:
-    """Alone, an operation can get away with forgetting the chain rule, or changing an operand."""
-    names = list(inspect.signature(program).parameters)
+    """Alone, an operation can get away with forgetting the chain rule, or changing an operand.
 
-    @functools.wraps(program)
+    Here its result is weighted by a further input, of either sign, and its constant is an int.
+    """
+    names = list(inspect.signature(program).parameters)
+    inputs = [name for name in names if name != "c"]
+
     def longer(*xs: Any) -> Any:
-        operands = [x if n == "c" else x + x for n, x in zip(names, xs, strict=True)]
-        own = [u for n, u in zip(names, operands, strict=True) if n != "c"]
-        y = program(*operands)
+        *own, weight = [x + x for x in xs]
+        operands = dict(zip(inputs, own, strict=True))
+        y = program(*(operands.get(name, 3) for name in names))
         if not set(dir(type(own[0]))) <= set(dir(type(y))):
             raise TypeError("its result must be of your class")
-        return y * own[0] + own[-1]
+        return y * weight + own[0] * own[-1]
 
+    kind = inspect.Parameter.POSITIONAL_ONLY
+    places = [inspect.Parameter(n, kind) for n in (*inputs, "w" + "_" * ("w" in names))]
+    longer.__signature__ = inspect.Signature(places)  # type: ignore[attr-defined]
     return longer
 
 

@@ -125,11 +125,10 @@ def _classes_near(f: Any) -> list[type]:
 
 def as_overload(f: Function, count: int, arity: int) -> Function:
     """A function of tuples. The student's may take the parts one by one, or their own class."""
-    names = parameter_names(f) or []
-    values_first = arity > 1 and len(names) > arity and names[arity].startswith(f"d{names[0]}")
-    by_value = values_first and all(
-        name.startswith(f"d{names[0]}") for name in names[arity:][: count - 1]
-    )
+    names = [name.replace("delta", "") for name in parameter_names(f) or []]
+    of_the_first = [names[0] in name for name in names]
+    values_first = len(names) > arity > 1 and of_the_first[arity] and not of_the_first[1]
+    by_value = values_first and all(of_the_first[arity:][: count - 1])
 
     def in_order(args: Any) -> list[Any]:
         """(a, da, b, db), unless the names say (a, b, da, db)."""
@@ -143,6 +142,13 @@ def as_overload(f: Function, count: int, arity: int) -> Function:
     points = [[tuple(x + j + k / 4 for k in range(count)) for j in range(arity)] for x in SAMPLES]
     works = (g for g in functions if not tried([functools.partial(g, *p) for p in points]))
     return next(works, functions[0])
+
+
+def first_result(f: Function, points: Sequence[Sequence[Any]]) -> Any:
+    for point in points:
+        with contextlib.suppress(Exception), contextlib.redirect_stdout(None):
+            return f(*point)
+    return None
 
 
 def watching(f: Function, errors: list[Exception]) -> Function:

@@ -5,9 +5,10 @@ Where people would disagree on what is meant, as for 1/2x, the error asks.
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Callable, Collection
-from typing import TypeVar
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, TypeVar
 
 from hdsym.reading.vocabulary import FUNCTIONS, MOST_DEPTH, MOST_LENGTH, FormulaError
 from hdsym.teaching.spelling import BINOMIALS, LISTS, Word, error_at, in_plain_characters, words
@@ -15,10 +16,8 @@ from hdsym.teaching.spelling import BINOMIALS, LISTS, Word, error_at, in_plain_c
 T = TypeVar("T")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _STARTS = (*_CLOSING, "√", "\\frac", "\\sqrt", "\\binom", "\\begin{cases}")
-_AN_ESTIMATE = (
-    r"(?<=[\w)}])(?<!^\w)\s*(≈|\\approx)([-+*^{}().,·\d\se⁻⁰-⁹¹²³]|\\cdot|\\times)+(?=\$?$)"
-)
-"""The ≈ 2·10⁻⁸ after a formula."""
+_AN_ESTIMATE = r"(≈|\\approx|=(?= *[\d.]+ *(e-?\d|[*·×] *10))|→(?= *0 +as\b))[^,;]*$"
+"""What may follow a formula, as in 2√u ≈ 2·10⁻⁸."""
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=", "=", "and", "or", "&")
 
 
@@ -31,8 +30,12 @@ def entries(text: str, names: Collection[str]) -> list[str]:
     """
     if len(text) > MOST_LENGTH:
         raise FormulaError(f"the formula is longer than {MOST_LENGTH} characters")
-    has_symbols = any(name in re.split(_AN_ESTIMATE, text)[0] for name in names)
-    text = in_plain_characters(re.sub(_AN_ESTIMATE, "", text) if has_symbols else text)
+    if (exact := re.sub(_AN_ESTIMATE, "", text)) != text:
+        with contextlib.suppress(FormulaError):  # then it was a label, as in E ≈ 2√u
+            found = entries(exact, names)
+            if found[-1].strip("()") not in names and any(f"({n})" in found[-1] for n in names):
+                return found
+    text = in_plain_characters(text)
     return _Reader(text, names, _only_the_answer(text, names)).whole()
 
 
@@ -49,10 +52,30 @@ def rows(text: str, names: Collection[str]) -> list[list[str]]:
     return found
 
 
+def in_order(answer: Any, labels: Sequence[str]) -> Any:
+    """Entries that all have labels, as in ["dy/db = 1", "dy/da = y"], go by those patterns."""
+    parts = answer
+    if isinstance(answer, str):
+        inner = re.sub(r"(?s)^\s*\[(.*)\]\s*$", r"\1", answer)
+        parts = re.split(r"[,;\n](?=[^,;\n=]*=)", inner)
+    if not isinstance(parts, list | tuple) or not all(isinstance(p, str) for p in parts):
+        return answer
+    written = [in_plain_characters(part).rpartition("=")[0].partition("=")[0] for part in parts]
+    places = [[k for k, p in enumerate(labels) if re.search(p, text)] for text in written]
+    if sorted(places) != [[k] for k in range(len(labels))]:
+        return answer
+    return [part for _, part in sorted(zip(places, parts, strict=True))]
+
+
+def by(name: str) -> str:
+    """The label of a derivative by this variable: df/dx, ∂f/∂x or f_x."""
+    return rf"(/ *\(? *|\}}\{{ *)(d|∂|\\partial) *{name}\b|^\s*\w_{name}\b"
+
+
 def _only_the_answer(text: str, names: Collection[str]) -> str:
     """With spaces for the rest. In each entry `y = a = b at h = c`, the answer is b."""
     kept, depth, start = text, 0, 0
-    marks = r"[([{]|[)\]}]|[,;]|(?<![<>=!])=(?!=)|\b(if|at|when|where|with)\b(?!\()|\\begin"
+    marks = r"[([{]|[)\]}]|[,;]|(?<![<>=!])=(?!=)|\b(if|at|when|where|with|for)\b(?!\()|\\begin"
     for match in re.finditer(marks, text):
         mark, left = match[0], text[start : match.start()]
         depth += (mark in "([{") - (mark in ")]}")
@@ -60,7 +83,10 @@ def _only_the_answer(text: str, names: Collection[str]) -> str:
             break
         if depth > 0 or mark in "()[]{}":
             continue
-        if mark.isalpha() and "=" in text[match.end() :]:
+        if mark.isalpha():
+            rest = text[match.end() :]
+            if re.search(r"\b(otherwise|else|for)\b", rest) or not re.search("[^<>=!]=[^=]", rest):
+                break
             return kept[: match.start()].rstrip(", ").ljust(len(text))
         if mark == "=":
             multiple = re.fullmatch(r"\s*\d+\s*\*?\s*([^\W\d][\w']*)\s*", left)
@@ -304,7 +330,7 @@ class _Reader:
                 raise self.error(f"where does the argument of {name} end? Put it in brackets")
             text += f"*{self.power()}"
         following = self.words[min(self.place + 1, len(self.words) - 1)]
-        if self.next.text == "/" and not self.next.is_apart and following.kind == "number":
-            if name != "√":
+        if self.next.text == "/" and not self.next.is_apart and name != "√":
+            if "number" in (following.kind, self.words[self.place - 1].kind):
                 raise self.error(f"is the fraction part of the argument of {name}? Put in brackets")
         return text

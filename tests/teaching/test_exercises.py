@@ -314,6 +314,40 @@ def from_source(kind, old, new):
     return names[kind.__name__]
 
 
+def sweeping(order_of):
+    def backward(self):
+        self.grad = 1
+        for node in order_of(self):
+            for parent, pull in node.parents:
+                parent.grad = parent.grad + pull(node.grad)
+
+    return variation(solutions.Node, backward=backward)
+
+
+def by_last_meeting(root):
+    order, queue = [root], [root]
+    while queue:
+        for parent, _ in queue.pop(0).parents:
+            order.remove(parent) if parent in order else queue.append(parent)
+            order.append(parent)
+    return order
+
+
+def by_stale_depths(root):
+    depths = {}
+
+    def visit(node, depth):
+        is_new, depths[node] = node not in depths, max(depths.get(node, 0), depth)
+        for parent, _ in node.parents * is_new:
+            visit(parent, depth + 1)
+
+    visit(root, 0)
+    return sorted(depths, key=depths.get)
+
+
+CLIPPING = "type(self)(np.maximum(self.data, 0), [(self, lambda g: abs(g) * (self.data > 0))])"
+
+
 def guarded_step(x):
     if abs(x) < 1e-12:
         raise ZeroDivisionError
@@ -350,6 +384,40 @@ def guarded_step(x):
             ),
             "wrong",
         ),
+        ("9.2", sweeping(by_last_meeting), "wrong"),
+        ("9.2", sweeping(by_stale_depths), "wrong"),
+        (
+            "9.3",
+            from_source(
+                solutions.Value, "self.step(np.maximum(self.data, 0), self.data > 0)", CLIPPING
+            ),
+            "wrong",
+        ),
+        (
+            "2.4",
+            from_source(
+                solutions.Dual,
+                "return -self + other",
+                "return -self + other * (type(other) is not int)",
+            ),
+            "wrong",
+        ),
+        ("11.2", ["dy/db = -y/(3y²+a)", "dy/da = 1/(3y²+a)"], "wrong"),
+        ("11.2", ["dy/db = 1/(3y²+a)", "dy/da = -y/(3y²+a)"], "correct"),
+        ("11.2", r"\frac{\partial y}{\partial b} = 1/(3y²+a), ∂y/∂a = -y/(3y²+a)", "correct"),
+        ("9.1", ["u_bar = 1+2xy", "y_bar = y+2xy²", "x_bar = x+2x²y"], "wrong"),
+        ("9.1", ["u_bar = 1+2xy", "y_bar = x+2x²y", "x_bar = y+2xy²"], "correct"),
+        ("12.5", ["AD = 1", "true = 0"], "wrong"),
+        ("6.5", lambda x, y: [[y, x, 1], [np.cos(y), 0, 2 * y]], "wrong"),
+        ("1.2", "2√u for h = √u", "correct"),
+        ("1.2", "2*sqrt(u) = 2.98e-8", "correct"),
+        ("11.4", "√n for k = 2√n", "wrong"),
+        ("8.4", "n(n+1)/2 ≈ n²/2", "correct"),
+        ("1.1", "h^2 → 0 as h → 0", "correct"),
+        ("3.3", "2x - ½x² - 1½", "correct"),
+        ("6.3", "sin 1/x", "unreadable"),
+        ("2.1", lambda a, b, δa, δb: (a / b, (δa * b - a * δb) / b**2), "correct"),
+        ("2.1", lambda a, b, delta_a, delta_b: (a / b, (delta_a - a * delta_b / b) / b), "correct"),
         ("12.1", "(xe^x - e^x + 1)/x^2", "wrong"),
         ("6.5", [["y", "x", "1"], ["cos y", "0", "2y"]], "wrong"),
         ("6.5", "[[y, x, 1], [cos y, 0, 2y]]", "wrong"),

@@ -91,6 +91,8 @@ def _guesses(read: ArrayClaim, found: Refuted, goals: Sequence[Goal]) -> Iterato
         return bool(np.allclose(a, b, rtol=1e-9, atol=1e-12))
 
     claimed, true = _numbers(formulas, point), _numbers(truths, point)
+    if agree(claimed, true):  # the move has left the branch that is wrong
+        return
     if true.any() and agree(claimed, (ratio := (claimed @ true / (true @ true)).real) * true):
         factor = Fraction(ratio).limit_denominator(1000)
         if agree(float(factor), ratio):

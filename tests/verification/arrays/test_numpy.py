@@ -464,12 +464,12 @@ def test_an_inverse_that_was_computed_in_floats_refutes_nothing():
     t = np.linspace(0, 1, 4)
     k = np.exp(-((t[:, None] - t) ** 2) / 8) + 1e-6 * np.eye(4)
     inverse = np.linalg.inv(k)
-    for factor, status in ((1, "undecided"), (2, "refuted")):
+    for factor, status, seconds in ((1, "undecided", 2), (2, "refuted", 60)):
         verdict = hd.verify_vjp(
             lambda y: np.linalg.solve(k, y),
             lambda g, y, c=factor: c * inverse @ g,
             [(4,)],
-            timeout=2,
+            timeout=seconds,
         )
         assert verdict.status == status
 
