@@ -40,6 +40,11 @@ SCIPY_NAMES = (
 )
 
 
+def require_a_degree(name: str, holds: bool) -> None:
+    if not holds:
+        raise UnsupportedError(f"hdsym differentiates {name} for whole orders from 0 only")
+
+
 def _of_scipy(name: str) -> Formula:
     """SciPy is imported on first use."""
     theirs, part = PARTS.get(name, (name, None))
@@ -49,8 +54,7 @@ def _of_scipy(name: str) -> Formula:
         if kind.char in "gG":  # SciPy has few functions for longdouble
             args = tuple(np.asarray(a, complex if np.iscomplexobj(a) else float) for a in args)
         if name in WITH_A_DEGREE:
-            if np.any((args[0] < 0) | (args[0] % 1 != 0)):
-                raise UnsupportedError(f"hdsym differentiates {name} for whole orders from 0 only")
+            require_a_degree(name, not np.any((args[0] < 0) | (args[0] % 1 != 0)))
             args = np.asarray(args[0], int), *args[1:]
         y = getattr(importlib.import_module("scipy.special"), theirs)(*args)
         y = np.asarray(y if part is None else y[part])

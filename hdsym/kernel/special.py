@@ -108,7 +108,7 @@ betainc = defined_as(
     lambda a, b, x0, x: (
         incomplete_beta(a, b, x) - where(equal(x0, 0), 0, incomplete_beta(a, b, x0))
     ),
-    known=lambda a, b, x0, x: equal(x0, 0) | (a > 0),
+    known=lambda a, b, x0, x: equal(x0, 0) | (a > 0) & ((x0 <= 1) | ~at_a_pole(b)),
 )
 defined_as("betainc_regularized", lambda a, b, x0, x: betainc(a, b, x0, x) / TABLE["beta"](a, b))
 

@@ -17,7 +17,6 @@ _SAME = {
     "hyp0f1": "hyper0f1", "hyp1f1": "hyper1f1",
     "eval_legendre": "legendre", "eval_chebyt": "chebyshevt", "eval_chebyu": "chebyshevu",
     "eval_gegenbauer": "gegenbauer", "eval_jacobi": "jacobi",
-    "eval_hermite": "hermite", "eval_hermitenorm": "hermite_prob",
 }  # fmt: skip
 
 
@@ -52,6 +51,8 @@ MEANINGS: dict[str, Callable[..., Term]] = {
     "ellipeinc": lambda x, m: _if(m <= 1, special.incomplete_e(m, x)),
     "spence": lambda x: special.polylog(2, 1 - x),
     "hurwitz_zeta": lambda s, x: _if(s > 1, special.hurwitz(s, x)),
+    "eval_hermite": lambda n, x: _if(n >= 0, special.hermite(n, x)),
+    "eval_hermitenorm": lambda n, x: _if(n >= 0, TABLE["hermite_prob"](n, x)),
     "eval_laguerre": lambda n, x: special.laguerre(n, 0, x),
     "eval_genlaguerre": lambda n, a, x: _if(a > -1, special.laguerre(n, a, x)),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -60,6 +61,11 @@ def rearranged(kind: Any, args: Sequence[Term]) -> Term | None:
     """A call, if the table's function takes other arguments than SymPy's."""
     if kind is sp.LambertW and len(args) == 2:
         return special.lower_w(args[0])
+    if kind in (sp.rf, sp.ff, sp.binomial) and (k := folded(args[1])).op == "number":
+        if k.data in range(1, 13):  # a polynomial, which has a value at Γ's poles too
+            factors = (args[0] + (j if kind is sp.rf else -j) for j in range(1, int(k.data)))
+            product = math.prod(factors, start=args[0])
+            return product / math.factorial(int(k.data)) if kind is sp.binomial else product
     if kind not in (sp.elliptic_f, sp.elliptic_e) or len(args) != 2:
         return None
     return (special.incomplete_f if kind is sp.elliptic_f else special.incomplete_e)(*args[::-1])

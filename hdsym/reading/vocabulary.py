@@ -81,6 +81,11 @@ def _of_order(name: str, x: Term) -> Term:
     return table.TABLE[f"bessel{name[0]}"](int(name[1]), x)
 
 
+def _of_a_whole_order(f: table.Function) -> Callable[[Term, Term], Term]:
+    """SciPy drops the order's fraction."""
+    return lambda n, x: f(building.folded(table.sign(n) * table.floor(table.absolute(n))), x)
+
+
 def _incomplete_beta(a: Term, b: Term, x: Term, upper: Term | None = None) -> Term:
     """SciPy's has three arguments, and SymPy's four."""
     if upper is None:
@@ -125,7 +130,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: rule for name, rule in SHIPPED.items() if name not in ("times", "real")},
     **{name: _from_sympy(getattr(sp, name)) for name in (*_SYMPY, *_SPECIAL, *_HANDBOOK)},
     **{name: functools.partial(_of_order, name) for name in _OF_SCIPY[:8]},
-    "kn": lambda n, x: table.besselk(n, x),
+    "kn": _of_a_whole_order(table.besselk),
     "rgamma": lambda x: table.rgamma(x),
     "E1": lambda x: special.uppergamma(0, x),
     "betainc": _incomplete_beta,
@@ -204,7 +209,7 @@ _DIALECTS: dict[str, dict[str, Any]] = {
     "scipy.special": {
         "factorial": _scipy_factorial,
         "jn": SHIPPED["jv"],
-        "yn": SHIPPED["yv"],
+        "yn": _of_a_whole_order(table.bessely),
         "zeta": lambda s, q=None: (
             FUNCTIONS["zeta"](s) if q is None else SHIPPED["hurwitz_zeta"](s, q)
         ),

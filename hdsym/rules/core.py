@@ -17,11 +17,13 @@ from hdsym.fields import (
     common_field,
     dense,
     elementwise,
+    field_of,
     is_objects,
     together,
     top_box,
     value_of,
 )
+from hdsym.fields.floats import require_a_degree
 from hdsym.rules.routes import Routes
 
 Entry: TypeAlias = Formula | int | None
@@ -108,6 +110,8 @@ class Rule:
                 f"{self.name} has no complex derivative. Differentiate with respect to the real "
                 "and imaginary parts, as two real numbers"
             )
+        if self.has_degree and not field.rounds:
+            require_a_degree(self.name, _may_be_a_degree(numbers[0]))
         result = field.evaluate(self.name, self.formula, numbers)
         if arrays and self.order and result is not ZERO:
             # A formula may leave out an argument, but a number's parts must share one shape.
@@ -152,6 +156,12 @@ class Rule:
         """Where the derivative at these points is only a convention."""
         with np.errstate(all="ignore"):
             return self.caveat is not None and self.caveat.when(*map(value_of, args))
+
+
+def _may_be_a_degree(n: Num) -> bool:
+    if hasattr(n, "is_nonnegative"):  # SymPy's
+        return bool(n.is_integer and n.is_nonnegative)
+    return field_of(n).symbolic or bool(n >= 0 and n == round(float(n)))
 
 
 def _constant(entry: int) -> Formula:

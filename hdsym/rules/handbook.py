@@ -5,9 +5,11 @@ The arguments and the normalisation are SciPy's, whose functions of the same nam
 
 from __future__ import annotations
 
+from typing import Any
+
 from hdsym.fields import Formula, Num, compare, value_of
 from hdsym.rules.arithmetic import exp, log, power, sqrt, times
-from hdsym.rules.branches import below, beside_zero, for_accuracy, like, pi
+from hdsym.rules.branches import below, beside_zero, for_accuracy, is_huge, like, pi
 from hdsym.rules.core import Caveat, Rule, entry, family
 from hdsym.rules.elementary import cos, cosh, sin, sinc, sinh
 from hdsym.rules.linear import select
@@ -20,6 +22,12 @@ def _is_no_pole(*args: Num) -> Num:
     return compare("gt", args[-2], 0) | compare("ne", args[-2], floor(args[-2]))
 
 
+def _is_a_pole(c: Num) -> Num:
+    return compare("le", c, 0) & compare("eq", c, floor(c))
+
+
+_NO_CONVENTION = "libraries disagree on {name} at this point, so its derivative may be wrong"
+
 hyp0f1: Rule = family(
     "hyp0f1", lambda c, x: hyp0f1(c + 1, x) / c, lambda c, x: hyp0f1(c + 2, x) / (c * (c + 1))
 )
@@ -28,6 +36,7 @@ hyp1f1: Rule = family(
     lambda a, c, x: times(a / c, hyp1f1(a + 1, c + 1, x)),
     lambda a, c, x: times(a / c * (a + 1) / (c + 1), hyp1f1(a + 2, c + 2, x)),
     where=_is_no_pole,
+    caveat=Caveat(lambda a, c, x: _is_a_pole(c), _NO_CONVENTION),
 )
 hyp2f1: Rule = family(
     "hyp2f1",
@@ -37,6 +46,7 @@ hyp2f1: Rule = family(
     ),
     defined="x < 1",
     where=lambda a, b, c, x: _is_no_pole(c, x) & compare("lt", x, 1),
+    caveat=Caveat(lambda a, b, c, x: _is_a_pole(c) | compare("eq", x, 1), _NO_CONVENTION),
 )
 
 
@@ -46,8 +56,8 @@ def _gauss(a: int, b: int, c: int, x: Num) -> Num:
 
 
 def _is_large(size: Num) -> Num:
-    """Then the factors may overflow, though their product does not."""
-    return compare("gt", value_of(size), 100)
+    """Then the factors may overflow or underflow, though their product does not."""
+    return compare("gt", value_of(size), 20)
 
 
 def _gamma_weight(p: Num, a: Num, x: Num) -> Num:
@@ -72,13 +82,17 @@ def _beta_weight(p: Num, q: Num, a: Num, b: Num, x: Num) -> Num:
     )
 
 
-_RIGHT = "a > 0 and x ≥ 0"
-family("gammainc", lambda a, x: _gamma_weight(a - 1, a, x), _gamma_curvature, defined=_RIGHT)
+_HUGE = Caveat(
+    lambda *args: is_huge(sum(args[:-1]), 1e7),
+    "the derivatives of {name} lose digits at such a large parameter",
+)
+_GAMMA: dict[str, Any] = {"defined": "a > 0 and x ≥ 0", "caveat": _HUGE}
+family("gammainc", lambda a, x: _gamma_weight(a - 1, a, x), _gamma_curvature, **_GAMMA)
 family(
     "gammaincc",
     lambda a, x: -_gamma_weight(a - 1, a, x),
     lambda a, x: -_gamma_curvature(a, x),
-    defined=_RIGHT,
+    **_GAMMA,
 )
 family(
     "betainc",
@@ -88,6 +102,7 @@ family(
         - times(b - 1, _beta_weight(a - 1, b - 2, a, b, x))
     ),
     defined="a > 0, b > 0 and 0 ≤ x ≤ 1",
+    caveat=_HUGE,
 )
 
 

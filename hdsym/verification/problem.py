@@ -97,7 +97,17 @@ class Problem:
         )
 
     def _given(self) -> set[Expr]:
-        return {s for p in self._pieces if isinstance(p, sp.Basic) for s in p.free_symbols}
+        """Their free symbols. SymPy's own walk would visit a shared part once for each use."""
+        found, seen = set[Expr](), set[int]()
+        waiting = [p for p in self._pieces if isinstance(p, sp.Basic)]
+        while waiting:
+            if id(e := waiting.pop()) not in seen:
+                seen.add(id(e))
+                if e.is_symbol or hasattr(e, "bound_symbols"):
+                    found |= e.free_symbols
+                else:
+                    waiting += (a for a in e.args if isinstance(a, sp.Basic))
+        return found
 
     def _named_variables(self) -> list[Expr]:
         if isinstance(self._variables, str):

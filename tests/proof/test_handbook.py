@@ -40,6 +40,19 @@ def test_the_kernel_alone_keeps_a_mutant_from_a_proof(line):
     assert not decide(claim, Clock(3), sampling=False, most_cases=60).proved
 
 
+@pytest.mark.parametrize(
+    ("value", "gradient"),
+    [
+        ("betainc(1, 0, p, x)", "1/abs(1 - x)"),
+        ("betainc(2, -1, p, x)", "where(x > 1, 77, x/(1 - x)^2)"),
+        ("kn(3/2, x)", "-(kv(1/2, x) + kv(5/2, x))/2"),
+        ("scipy.special.yn(n, x)", "(yv(n - 1, x) - yv(n + 1, x))/2"),
+    ],
+)
+def test_a_rule_that_is_right_by_another_convention_is_not_proved(value, gradient):
+    assert not TextRule({"value": value, "gradient": gradient, "variables": "x"}, 3).verify()
+
+
 def test_a_rule_for_whole_orders_is_wrong_for_others():
     rule = {"value": "besselj(-n, x)", "variables": "x", "where": "x > 0"}
     rule["gradient"] = "cos(pi*n)*(besselj(n - 1, x) - besselj(n + 1, x))/2"

@@ -16,7 +16,7 @@ from hdsym.reading.scipy_conventions import MEANINGS
 from hdsym.rules import SHIPPED
 
 FIRSTS = [-2, -0.75, 0, 0.375, 1, 3]
-DEGREES = [0, 1, 4]
+DEGREES = [-3, -1, 0, 1, 4]
 LASTS = [-2.25, -1, -0.375, 0, 0.625, 1, 3.5]
 
 
@@ -41,6 +41,8 @@ def test_a_meaning_has_scipys_values_and_domain(name):
         with np.errstate(all="ignore"):
             wanted = getattr(special, theirs)(*args)
         wanted = wanted if part is None else wanted[part]
+        if name == "eval_jacobi" and args[0] < 0 and np.isnan(wanted):  # and otherwise 0
+            continue
         try:
             with precision(100):
                 got = Balls({}, real=True)(MEANINGS[name](*(number(Fraction(a)) for a in args)))

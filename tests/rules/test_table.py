@@ -221,6 +221,43 @@ def test_a_removable_point_of_a_slope(kind):
     assert float(hd.derivative(SHIPPED["spence"], kind(1))) == pytest.approx(-1)
 
 
+@pytest.mark.parametrize("kind", [float, mp.mpf, arb, sp.Rational])
+@pytest.mark.parametrize("name", ["eval_legendre", "eval_laguerre", "expn", "spherical_jn"])
+def test_a_degree_must_be_whole_in_every_field(name, kind):
+    for n in (-3, 1.5):
+        with pytest.raises(hd.UnsupportedError, match="whole orders"):
+            hd.derivative(lambda x, n=n: SHIPPED[name](n, x), kind(0.25))
+
+
+def test_a_symbolic_degree_must_be_declared_whole():
+    x, n = sp.Symbol("x", real=True), sp.Symbol("n", integer=True, positive=True)
+    slope = hd.derivative(lambda t: SHIPPED["eval_hermite"](n, t), x)
+    assert sp.expand(slope.subs(n, 3)) == 24 * x**2 - 12
+    with pytest.raises(hd.UnsupportedError, match="whole orders"):
+        hd.derivative(lambda t: SHIPPED["eval_hermite"](sp.Symbol("v", real=True), t), x)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "x"),
+    [
+        *(("eval_gegenbauer", (1, -2), kind(0.25)) for kind in (mp.mpf, sp.Rational)),
+        *(("hyp1f1", (-1, -2), kind(0.25)) for kind in (float, mp.mpf, arb, sp.Rational)),
+        ("hyp2f1", (1, -2, -2), sp.Rational(1, 4)),
+        ("hyp2f1", (-1.5, 2, 1), 1.0),
+        ("gammainc", (1e15,), 1e15),
+        ("betainc", (2, 1e15), 1e-15),
+    ],
+)
+def test_parameters_at_which_a_slope_cannot_be_trusted_warn(name, first, x):
+    with pytest.warns(hd.DerivativeWarning, match=name):
+        hd.derivative(lambda t: SHIPPED[name](*first, t), x)
+
+
+def test_a_density_whose_factors_underflow():
+    slope = hd.derivative(lambda x: np.log(SHIPPED["betainc"](50, 50, x)), 2e-7)
+    assert slope == pytest.approx(50 / 2e-7, 1e-6)
+
+
 def test_a_restated_axiom_says_so():
     assert hd.verify(hd.sin).is_axiom
     assert not hd.verify(hd.tan).is_axiom
