@@ -87,6 +87,12 @@ def require(condition: bool, otherwise: str) -> None:
         raise Unknown(otherwise)
 
 
+class Unlisted(Unknown):
+    def __init__(self, rewrites: frozenset[str]) -> None:
+        super().__init__("a rewrite is needed that is not listed")
+        self.rewrites = rewrites
+
+
 class NoExample(Unknown):
     """A point is not in the domain, or a formula has no value there."""
 
@@ -181,7 +187,8 @@ def _check(claim: Claim, certificate: Certificate, tick: Tick, given: Facts = ()
         for fact in given:
             case.assume(*fact)
         leaves = walk(case, certificate.tree, frozenset(range(len(claim.goals))))
-        require(case.ring.used <= certificate.rewrites, "a rewrite is needed that is not listed")
+        if not case.ring.used <= certificate.rewrites:
+            raise Unlisted(frozenset(case.ring.used))
         return leaves
 
     try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import dataclasses
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -138,7 +139,11 @@ def _conclude(
     for values in itertools.chain(search.agreeing, simple, aimed):
         for example in search.witnesses(values, order) if search.admits(values) else ():
             with contextlib.suppress(checker.NoExample):
-                found.proved = checker.prove(claim, certificate, example, clock.tick)
+                try:
+                    found.proved = checker.prove(claim, certificate, example, clock.tick)
+                except checker.Unlisted as needed:  # the kernel went another way than the search
+                    fuller = dataclasses.replace(certificate, rewrites=needed.rewrites)
+                    found.proved = checker.prove(claim, fuller, example, clock.tick)
                 return
     raise Unknown(
         "found no point of the domain at which the value is smooth and the formulas have values"
