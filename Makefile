@@ -12,10 +12,11 @@ test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto
 
 # In an environment of its own, with each dependency at the bound that pyproject.toml gives.
+# Each notebook runs only once here, with its solutions.
 test-lowest:
 	$(PYTHON) -m venv $(VENV)/lowest
 	$(VENV)/lowest/bin/python -m pip install -q -e ".[test]" $$($(PYTHON) tools/lowest.py)
-	$(VENV)/lowest/bin/python -m pytest -q -n auto
+	$(VENV)/lowest/bin/python -m pytest -q -n auto -k "not without_answers and not test_homework"
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

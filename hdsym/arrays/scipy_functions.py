@@ -35,6 +35,12 @@ def _log_softmax(x: Num, axis: Any = None) -> Num:
     return near_zero - logsumexp(near_zero, axis, keepdims=True)
 
 
+def _zeta(x: Num, q: Num = None) -> Num:
+    if q is None:
+        raise UnsupportedError("Riemann's zeta has no derivative in closed form")
+    return SHIPPED["hurwitz_zeta"](x, q)
+
+
 def _spherical(rule: Rule, n: Num, z: Num, derivative: bool = False) -> Num:
     return rule.slope(1, [n, z]) if derivative else rule(n, z)
 
@@ -98,7 +104,7 @@ _FUNCTIONS: dict[str, dict[str, Callable[..., Num]]] = {
         "log_softmax": _log_softmax,
         "softmax": lambda x, axis=None: exp(_log_softmax(x, axis)),
         "polygamma": polygamma,
-        "zeta": lambda x, q=None: SHIPPED["hurwitz_zeta"](x, 1 if q is None else q),
+        "zeta": _zeta,
         "spherical_jn": functools.partial(_spherical, SHIPPED["spherical_jn"]),
         "spherical_yn": functools.partial(_spherical, SHIPPED["spherical_yn"]),
     },

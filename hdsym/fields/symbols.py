@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+import mpmath as mp
 import numpy as np
 import sympy as sp
 
 from hdsym.display import as_latex
 from hdsym.errors import DomainError
 from hdsym.fields.base import Condition, Field, Formula, Num, show_point
+from hdsym.fields.floats import SCIPY_NAMES
+from hdsym.fields.multiprecision import MPMATH
 from hdsym.fields.zero import dense
 
 _SAME_NAME = (
@@ -32,6 +36,15 @@ RENAMED = {
     "eval_hermite": "hermite", "eval_hermitenorm": "hermite_prob",
 }  # fmt: skip
 """SymPy's names for our rules."""
+
+
+def _spherical(kind: Any, n: Num, x: Num, parity: Num) -> Num:
+    """SymPy evaluates its own with the wrong sign for x < 0, until they are written out."""
+    if n.is_Integer:
+        return sp.expand_func(kind(n, x), deep=False)
+    return sp.Piecewise((kind(n, x), x > 0), ((-1) ** parity * kind(n, -x), True))
+
+
 FUNCTIONS: dict[str, Formula] = {name: getattr(sp, name) for name in _SAME_NAME.split()} | {
     "pi": lambda: sp.pi,
     "ceil": sp.ceiling,
@@ -50,9 +63,8 @@ FUNCTIONS: dict[str, Formula] = {name: getattr(sp, name) for name in _SAME_NAME.
     "hyp0f1": lambda c, x: sp.hyper([], [c], x),
     "hyp1f1": lambda a, c, x: sp.hyper([a], [c], x),
     "hyp2f1": lambda a, b, c, x: sp.hyper([a, b], [c], x),
-    # SymPy evaluates its own with the wrong sign for x < 0, until they are written out.
-    "spherical_jn": lambda n, x: sp.expand_func(sp.jn(n, x), deep=False) if x != 0 else 0**n,
-    "spherical_yn": lambda n, x: sp.expand_func(sp.yn(n, x), deep=False),
+    "spherical_jn": lambda n, x: _spherical(sp.jn, n, x, n) if x != 0 else 0**n,
+    "spherical_yn": lambda n, x: _spherical(sp.yn, n, x, n + 1),
     **{ours: getattr(sp, theirs) for ours, theirs in RENAMED.items()},
 }
 
@@ -68,6 +80,18 @@ class Symbols(Field):
     """A comparison that SymPy cannot settle is a `Condition`; `where` makes it a `Piecewise`."""
 
     symbolic = True
+
+    def evaluate(self, name: str, formula: Formula, args: Sequence[Num]) -> Num:
+        """SymPy writes special functions out, and in a `Float`'s few digits the terms cancel."""
+        if name in SCIPY_NAMES and name in MPMATH.functions:
+            numbers = self.convert_all(args)
+            bits = max((a._prec for a in numbers if a.is_Float), default=0)
+            if bits and all(a.is_Float or a.is_Rational for a in numbers):
+                with mp.workprec(bits), contextlib.suppress(ValueError, ZeroDivisionError):
+                    y = MPMATH.functions[name](*(a._to_mpmath(bits) for a in numbers))
+                    if isinstance(y, mp.mpf) and mp.isfinite(y):
+                        return sp.Float(y, precision=bits)
+        return super().evaluate(name, formula, args)
 
     def compare(self, relation: str, a: Num, b: Num) -> Any:
         truth = sp.Rel(a, b, relation)

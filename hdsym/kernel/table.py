@@ -232,7 +232,15 @@ defined_as("erfc", lambda x: 1 - erf(x), lambda x: x.erfc())
 defined_as("erfcinv", lambda x: erfinv(1 - x))
 gamma = defined_as("gamma", lambda x: 1 / rgamma(x))
 defined_as("factorial", lambda x: gamma(x + 1))
-defined_as("beta", lambda a, b: gamma(a) * gamma(b) * rgamma(a + b))
+defined_as(  # two poles may cancel, as in B(2, -3) = 1/6
+    "beta",
+    lambda a, b: gamma(a) * gamma(b) * rgamma(a + b),
+    known=lambda a, b: (
+        equal(rgamma(a), 0) & equal(rgamma(b), 0)
+        | unequal(rgamma(a), 0) & unequal(rgamma(b), 0)
+        | unequal(rgamma(a + b), 0)
+    ),
+)
 maximum = defined_as("max", lambda a, b: where(a > b, a, b))
 minimum = defined_as("min", lambda a, b: where(a < b, a, b))
 defined_as("heaviside", lambda x, at_zero: where(x > 0, 1, where(x < 0, 0, at_zero)))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import dataclasses
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field

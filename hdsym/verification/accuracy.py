@@ -19,7 +19,8 @@ from hdsym.display import COLOURS, GREY, Table, axes, plot_text
 from hdsym.fields import Formula
 from hdsym.kernel.balls import Ball, Balls, Imprecise, precision, to_flint
 from hdsym.kernel.meaning import Undefined
-from hdsym.kernel.table import Unknown, derivative
+from hdsym.kernel.signs import is_solved_for
+from hdsym.kernel.table import Unknown, derivative, unfolded_subterms
 from hdsym.kernel.terms import NIL, Term
 from hdsym.reading import Unreadable
 from hdsym.rules import Rule
@@ -146,7 +147,7 @@ def _points(count: int, orders: Sequence[int]) -> list[tuple[float, ...]]:
             if abs(x) < 1e307
         ]
     return [
-        tuple(float(1 + k % 3) if i in orders else x for i, x in enumerate(p))
+        tuple(float(1 + k // 3**i % 3) if i in orders else x for i, x in enumerate(p))
         for k, p in enumerate(points)
     ]
 
@@ -196,7 +197,11 @@ def measure(
 ) -> Accuracy:
     """Compare code for the derivatives of `value` with those that the axioms give."""
     inside, moving = [], frozenset(s for _, by, _ in codes for s in by)
+    kinds = {t.data for t in unfolded_subterms(value) if t.op == "call"}
+    is_slow_far_out = any(is_solved_for(f) and not f.name.startswith("erf") for f in kinds)
     for floats in _points(len(symbols), orders):
+        if is_slow_far_out and max(map(abs, floats)) >= 1e6:
+            continue
         point = {s: to_flint(Fraction(x)) for s, x in zip(symbols, floats, strict=True)}
         at = Balls(point, real=True)
         with contextlib.suppress(Unknown, Undefined), precision(1200):

@@ -28,6 +28,8 @@ _NAMES = {
     "Mod": "mod",
     "besselj": "jv",
     "besseli": "iv",
+    "jn": "spherical_jn",
+    "yn": "spherical_yn",
 }
 _RELATIONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
 
@@ -86,6 +88,9 @@ def interpret(
             args = list(map(run, e.args))
             if e.func in (sp.Max, sp.Min) or len(args) == rule.arity:
                 return functools.reduce(rule, args) if e.func in (sp.Max, sp.Min) else rule(*args)
+        if isinstance(e, sp.lowergamma):  # by its definition, Γ(a) - Γ(a, x), it would cancel
+            a, x = map(run, e.args)
+            return x**a / a * SHIPPED["hyp1f1"](a, a + 1, -x)
         if isinstance(e, sp.hyper):
             if not (rule := SHIPPED.get(f"hyp{len(e.ap)}f{len(e.bq)}")):
                 raise UnsupportedError(

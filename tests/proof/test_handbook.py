@@ -45,6 +45,8 @@ def test_the_kernel_alone_keeps_a_mutant_from_a_proof(line):
     [
         ("betainc(1, 0, p, x)", "1/abs(1 - x)"),
         ("betainc(2, -1, p, x)", "where(x > 1, 77, x/(1 - x)^2)"),
+        ("x*beta(2, b)", "beta(2, b) + where(b == -3, 1, 0)"),
+        ("expn(-1/2, x)", "7"),
         ("kn(3/2, x)", "-(kv(1/2, x) + kv(5/2, x))/2"),
         ("scipy.special.yn(n, x)", "(yv(n - 1, x) - yv(n + 1, x))/2"),
     ],

@@ -258,6 +258,37 @@ def test_a_density_whose_factors_underflow():
     assert slope == pytest.approx(50 / 2e-7, 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("name", "n", "x"),
+    [("eval_legendre", 60, 0.9), ("spherical_jn", 5, 0.01), ("gammainc", 20, 0.5)],
+)
+def test_a_sympy_float_keeps_its_digits(name, n, x):
+    def f(t):
+        return hd.log(abs(SHIPPED[name](n, t)))
+
+    assert float(hd.derivative(f, sp.Float(x))) == pytest.approx(hd.derivative(f, x), 1e-10)
+
+
+@pytest.mark.parametrize("name", ["spherical_jn", "spherical_yn"])
+def test_a_spherical_function_of_a_symbolic_order_left_of_0(name):
+    n = sp.Symbol("n", integer=True, positive=True)
+    slope = hd.derivative(lambda t: SHIPPED[name](n, t), sp.Integer(-2)).subs(n, 2)
+    assert float(slope.evalf()) == pytest.approx(float(mp.diff(sections(name)[1], -2)))
+
+
+def test_a_users_rule_on_sympys_special_functions():
+    a = sp.Rational(10, 3)
+    lower = hd.rule("lower", lambda t: sp.lowergamma(a, t), lambda t: t ** (a - 1) * sp.exp(-t))
+    assert lower(1e-5) == pytest.approx(float(mp.gammainc(10 / 3, 0, 1e-5)), 1e-12, 0)
+    j = hd.rule(
+        "j",
+        lambda t: sp.jn(2, t),
+        lambda t: sp.jn(1, t) - 3 * sp.jn(2, t) / t,
+        where=lambda t: t > 0,
+    )
+    assert j(2.0) == pytest.approx(float(REFERENCES["spherical_jn"](2, 2)))
+
+
 def test_a_restated_axiom_says_so():
     assert hd.verify(hd.sin).is_axiom
     assert not hd.verify(hd.tan).is_axiom
