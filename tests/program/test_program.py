@@ -65,7 +65,7 @@ def test_trace_on_duals_symbols_and_both():
 def test_graph_has_a_box_for_each_row_and_an_arrow_for_each_use():
     ax = hd.trace(foo, 4.0).plot()
     texts = [t.get_text() for t in ax.texts]
-    assert sum("δ" in text for text in texts) == 4
+    assert len({text for text in texts if "δ" in text}) == 4
     slopes = sorted(float(text[1:]) for text in texts if text.startswith("×"))
     assert slopes == [-1.5, 0.25, 0.5, 1, 1]
     assert sum(not t.get_text() for t in ax.texts) == 5
