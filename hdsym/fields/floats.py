@@ -63,6 +63,12 @@ def _of_scipy(name: str) -> Formula:
     return function
 
 
+def _spherical_jn(n: Num, x: Num) -> Num:
+    """By its parity, since SciPy 1.13 gives NaN for x < 0."""
+    y = _of_scipy("spherical_jn")(n, abs(x))
+    return np.where((x < 0) & (n % 2 == 1), -y, y)[()]
+
+
 def _bessel(name: str, sign: int) -> Formula:
     """By its series for a tiny real x, where SciPy loses digits, or gives NaN."""
 
@@ -135,6 +141,7 @@ _FUNCTIONS: dict[str, Formula] = {
     "pi": lambda: math.pi,
     "jv": _bessel("jv", -1),
     "iv": _bessel("iv", 1),
+    "spherical_jn": _spherical_jn,
     "power": _power,
     "times": lambda a, b: np.where(a == 0, 0, a * b)[()],
     # + 0.0 turns √-0.0 into +0.0, so that the slope there is +∞.

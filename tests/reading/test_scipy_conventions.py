@@ -43,6 +43,8 @@ def test_a_meaning_has_scipys_values_and_domain(name):
         wanted = wanted if part is None else wanted[part]
         if name == "eval_jacobi" and args[0] < 0 and np.isnan(wanted):  # and otherwise 0
             continue
+        if name == "spherical_jn" and args[1] < 0 and np.isnan(wanted):  # as in SciPy 1.13
+            continue
         try:
             with precision(100):
                 got = Balls({}, real=True)(MEANINGS[name](*(number(Fraction(a)) for a in args)))

@@ -169,7 +169,7 @@ class Decider:
             self._refute(trial, list(search.refuted.values()))
 
     def _probe_borders(self) -> None:
-        clock = self.clock.share(0.15, 1.5)
+        clock = self.clock.share(0.25, 6)
         for trial in (trial for trial in self.trials if trial.switches):
             search = Search(trial.read.claim, clock, trial.limits(1))
             example = next(iter(trial.search.agreeing), None) or next(

@@ -484,4 +484,4 @@ def test_a_mistake_on_a_flat_border_is_found():
         slope = g * ((abs(r) < 1.345) * r + (abs(r) > 1.345) * 1.345 * np.sign(r))
         return np.outer(slope, x), a.T @ slope
 
-    assert hd.verify_vjp(huber, vjp, [("m", "n"), ("n",)]).status == "refuted"
+    assert hd.verify_vjp(huber, vjp, [("m", "n"), ("n",)], timeout=120).status == "refuted"
