@@ -96,7 +96,9 @@ def _work(claim: Claim, search: Search, found: Findings, sampling: bool, most_ca
     if sampling:
         with step(0.25):
             search.simply(_SIMPLE_POINTS, lambda: bool(search.agreeing or search.refuted))
-        certificate = attempt(Prover(claim, clock, refuted_in, most_cases, None, _FIRST_GAPS), 0.7)
+        certificate = attempt(
+            Prover(claim, clock, refuted_in, most_cases, most_gaps=_FIRST_GAPS), 0.7
+        )
     if not sampling or found.gaps and not search.refuted:
         first = found.gaps
         certificate = attempt(Prover(claim, clock, None, most_cases), 0.6)

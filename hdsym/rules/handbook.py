@@ -17,9 +17,9 @@ from hdsym.rules.piecewise import floor, maximum
 from hdsym.rules.special import gamma, gammaln, xlogy
 
 
-def _is_no_pole(*args: Num) -> Num:
+def _is_no_pole(c: Num) -> Num:
     """Of the lower parameter. At a pole, the formulas for a series that ends may give NaN."""
-    return compare("gt", args[-2], 0) | compare("ne", args[-2], floor(args[-2]))
+    return compare("gt", c, 0) | compare("ne", c, floor(c))
 
 
 def _is_a_pole(c: Num) -> Num:
@@ -35,7 +35,7 @@ hyp1f1: Rule = family(
     "hyp1f1",
     lambda a, c, x: times(a / c, hyp1f1(a + 1, c + 1, x)),
     lambda a, c, x: times(a / c * (a + 1) / (c + 1), hyp1f1(a + 2, c + 2, x)),
-    where=_is_no_pole,
+    where=lambda a, c, x: _is_no_pole(c),
     caveat=Caveat(lambda a, c, x: _is_a_pole(c), _NO_CONVENTION),
 )
 hyp2f1: Rule = family(
@@ -45,7 +45,7 @@ hyp2f1: Rule = family(
         a * b / c * (a + 1) * (b + 1) / (c + 1), hyp2f1(a + 2, b + 2, c + 2, x)
     ),
     defined="x < 1",
-    where=lambda a, b, c, x: _is_no_pole(c, x) & compare("lt", x, 1),
+    where=lambda a, b, c, x: _is_no_pole(c) & compare("lt", x, 1),
     caveat=Caveat(lambda a, b, c, x: _is_a_pole(c) | compare("eq", x, 1), _NO_CONVENTION),
 )
 

@@ -86,8 +86,10 @@ def interpret(
         name = e.func.__name__
         if e.func is getattr(sp, name, None) and (rule := SHIPPED.get(_NAMES.get(name, name))):
             args = list(map(run, e.args))
-            if e.func in (sp.Max, sp.Min) or len(args) == rule.arity:
-                return functools.reduce(rule, args) if e.func in (sp.Max, sp.Min) else rule(*args)
+            if e.func in (sp.Max, sp.Min):
+                return functools.reduce(rule, args)
+            if len(args) == rule.arity:
+                return rule(*args)
         if isinstance(e, sp.lowergamma):  # by its definition, Γ(a) - Γ(a, x), it would cancel
             a, x = map(run, e.args)
             return x**a / a * SHIPPED["hyp1f1"](a, a + 1, -x)
@@ -97,11 +99,9 @@ def interpret(
                     "of the hypergeometric functions, ₀F₁, ₁F₁ and ₂F₁ have rules"
                 )
             return rule(*map(run, [*e.ap, *e.bq, e.argument]))
-        rules = (SHIPPED[ours] for ours, theirs in RENAMED.items() if theirs == name)
-        if (rule := next((r for r in rules if r.arity == len(e.args)), None)) and top_box(
-            args := list(map(run, e.args))
-        ) is not None:
-            return rule(*args)
+        for rule in (SHIPPED[ours] for ours, theirs in RENAMED.items() if theirs == name):
+            if rule.arity == len(e.args) and top_box(args := list(map(run, e.args))) is not None:
+                return rule(*args)
         expressions = Expressions(False)
         term = expressions.read(e)
         meaning = expressions.shown(

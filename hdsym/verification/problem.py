@@ -175,9 +175,9 @@ class Problem:
 
     def _arguments_of(self, part: Any) -> Sequence[Term]:
         """The variables in turn, unless a callable's parameters name SymPy's symbols, or a few."""
-        names = _own_names(part)
-        known = {str(s): s for s in (*self._given(), *self.symbols)}
-        is_by_name = self._given() or len(names) < len(self.symbols)
+        names, given = _own_names(part), self._given()
+        known = {str(s): s for s in (*given, *self.symbols)}
+        is_by_name = given or len(names) < len(self.symbols)
         if names and is_by_name and known.keys() >= set(names):
             return [self.expressions.read(known[name]) for name in names]
         return self.variables
