@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import struct
 import textwrap
 import warnings
 from collections import defaultdict
@@ -70,6 +72,9 @@ class _Routine:
             lines.append(f"if {test}: raise Edge" if one_float else f"caution({test}, {message!r})")
         if not self.shape:
             return [*lines, f"return {printer.text(self._y)}"], printer.names
+        if one_float:
+            entries = ", ".join(map(printer.text, flat))
+            return [*lines, f"return entries({printer.text(self._y)}, {entries})"], printer.names
         rows = [
             ", ".join(map(printer.text, row)) if np.ndim(row) else printer.text(row)
             for row in self._result
@@ -89,12 +94,15 @@ class _Routine:
     @cached_property
     def on_floats(self) -> Formula:
         """The routine for a list of floats; at an edge it returns None."""
-        return define(
-            ["x"],
-            self.body(one_float=True)[0],
-            lambda x: None,
-            entries=_entries,
-        )
+        shape, fill = self.shape, struct.Struct(f"{math.prod(self.shape)}d").pack_into
+
+        def entries(y: float, *flat: float) -> Any:
+            if not math.isfinite(sum(flat, y)):
+                return None
+            fill(out := np.empty(shape), 0, *flat)  # in a third of the time of np.array(rows)
+            return out
+
+        return define(["x"], self.body(one_float=True)[0], lambda x: None, entries=entries)
 
     def _for_arrays(self, kind: type) -> Formula:
         """`source`, computing in floats of this kind, and leaving its entries unassembled."""
@@ -145,13 +153,6 @@ class _Routine:
             out[index] = rows[index[0]][index[1]] if index[1:] else rows[index[0]]
         if (undefined := np.isnan(y)).any():
             np.copyto(out, np.nan, where=undefined)
-
-
-def _entries(y: float, rows: Any) -> Any:
-    total = y + sum(map(sum, rows) if type(rows[0]) is list else rows)
-    if total - total != 0:  # NaN or ∞
-        raise ArithmeticError
-    return np.array(rows)
 
 
 def _imports(names: set[str]) -> str:

@@ -69,6 +69,8 @@ class Outcome:
     proved_at: list[Sizes] = field(default_factory=list)
     obstacles: list[str] = field(default_factory=list)
     agreeing: int = 0
+    borders_left: bool = False
+    """The search for a mistake on the borders ran out of time."""
 
 
 class _Settled(BaseException):
@@ -169,17 +171,21 @@ class Decider:
             self._refute(trial, list(search.refuted.values()))
 
     def _probe_borders(self) -> None:
-        clock = self.clock.share(0.25, 6)
+        clock = self.clock.share(0.25)
         for trial in (trial for trial in self.trials if trial.switches):
             search = Search(trial.read.claim, clock, trial.limits(1))
             example = next(iter(trial.search.agreeing), None) or next(
                 simple_points(ordered_symbols(trial.read.claim))
             )
-            with contextlib.suppress(OutOfTime), clock.enforced():
-                for point in borders.probes(trial.read, example):
-                    if not search.refuted:
-                        search.try_point(point)
-                search.simply(20 * (not trial.search.agreeing), lambda s=search: bool(s.refuted))  # type: ignore[misc]
+            try:
+                with clock.enforced():
+                    for point in borders.probes(trial.read, example):
+                        if not search.refuted:
+                            search.try_point(point)
+                    more = 20 * (not trial.search.agreeing)
+                    search.simply(more, lambda s=search: bool(s.refuted))  # type: ignore[misc]
+            except OutOfTime:
+                self.outcome.borders_left = True
             trial.search.agreeing = trial.search.agreeing or search.agreeing
             self._refute(trial, list(search.refuted.values()))
 

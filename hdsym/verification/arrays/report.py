@@ -34,6 +34,7 @@ from hdsym.verification.verdict import Mistake, Verdict
 from hdsym.verification.wording import Wording
 
 _MOST_SHOWN = 3
+_HASTY = "the search for a mistake on the borders ran out of time: try a larger timeout"
 _AXIOMS = {
     "product": "d Π u = Π u · Σ du/u",
     "largest": "d max u = du, at the index of the maximum",
@@ -57,8 +58,10 @@ def verdict(rule: Derivatives, shapes: Sequence[Shape], outcome: Outcome) -> Ver
         return _refuted(blank, *outcome.refuted, named=bool(sizes))
     if outcome.proof:
         assert outcome.read
+        is_hasty = outcome.borders_left and not isinstance(outcome.proof, Proved)
+        notes += [_HASTY] * is_hasty
         return _proved(
-            dataclasses.replace(blank, assumptions=list(rule.assumptions)),
+            dataclasses.replace(blank, assumptions=list(rule.assumptions), notes=notes),
             outcome.proof,
             outcome.read,
         )

@@ -9,6 +9,8 @@ import scipy.special
 from numpy.linalg import cholesky, det, inv, norm, solve
 
 import hdsym as hd
+from hdsym.proof.clock import OutOfTime
+from hdsym.verification.arrays import borders
 
 ROWS, ROW, SQUARE = ("b", "n"), ("n",), ("n", "n")
 
@@ -485,3 +487,16 @@ def test_a_mistake_on_a_flat_border_is_found():
         return np.outer(slope, x), a.T @ slope
 
     assert hd.verify_vjp(huber, vjp, [("m", "n"), ("n",)], timeout=120).status == "refuted"
+
+
+def test_a_search_on_the_borders_that_runs_out_of_time_is_noted(monkeypatch):
+    def relu_rule():
+        return hd.verify_vjp(lambda x: np.maximum(x, 0), lambda g, x: g * (x > 0), [("n",)])
+
+    assert "ran out of time" not in str(relu_rule())
+
+    def too_slow(read, example):
+        raise OutOfTime
+
+    monkeypatch.setattr(borders, "probes", too_slow)
+    assert "ran out of time" in str(relu_rule())
