@@ -111,7 +111,7 @@ class Case:
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
         """Whatever is assumed or named inside is gone afterwards."""
-        lasting = ("units", "used", "factors", "numbers")
+        lasting = ("units", "used", "factors", "numbers", "factorings")
         saved = [(part, dict(vars(part))) for part in (self, self.ring, self.form, self.real_form)]
         for part, state in saved:
             for key, x in state.items():

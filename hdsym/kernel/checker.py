@@ -36,7 +36,7 @@ from hdsym.kernel.certificate import (
 from hdsym.kernel.identities import IDENTITIES
 from hdsym.kernel.meaning import Meaning, Undefined, Unreal
 from hdsym.kernel.ratios import Ratio
-from hdsym.kernel.rays import Ray, all_guesses
+from hdsym.kernel.rays import Ray, Rays, all_guesses, axes
 from hdsym.kernel.table import LAWS, Unknown, derivative, is_plainly_real, unfolded_subterms
 from hdsym.kernel.terms import (
     NEGATIVE,
@@ -253,9 +253,7 @@ def check_leaf(claim: Claim, case: Case, leaf: Node, goals: Sequence[Goal]) -> N
     elif isinstance(leaf, Equal):
         require(leaf.side in (-1, 0, 1), "there is no such side")
         values(claim.value)
-        rays = functools.cache(
-            lambda *xs: Ray(values, dict.fromkeys(xs, lift(leaf.side)), leaf.depth)
-        )
+        rays = axes(values, leaf.side, leaf.depth)
         require(not case.form.is_zero(case.form.examined(leaf.factor)), "the factor is 0")
         for goal in goals:
             truth = (
@@ -376,7 +374,7 @@ def truth(claim: Claim, goal: Goal) -> Term:
     return make("add", *parts) if len(parts) > 1 else parts[0]
 
 
-def by_series(claim: Claim, goal: Goal, values: Form, rays: Callable[..., Ray], side: int) -> Ratio:
+def by_series(claim: Claim, goal: Goal, values: Form, rays: Rays, side: int) -> Ratio:
     """The same where it is just differentiable, from f(p + εd) = f + ε·∇fᵀd + ε²·dᵀ∇²f d/2 + ….
 
     `rays(x, y)` moves those variables by side·ε.
@@ -502,7 +500,7 @@ def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
         free = {x: make("symbol", data=Symbol(("direction", x))) for x in across}  # type: ignore[arg-type]
         for unknown in free.values():
             _bound(case, unknown, Fraction(-1), Fraction(1))
-        axes = functools.cache(
+        along = functools.cache(
             lambda *xs: Ray(values, dict.fromkeys(xs, ONE), point.depth, [] if claim.real else None)
         )
         for face, side in itertools.product(across, (1, -1)):
@@ -513,7 +511,7 @@ def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
                     (make("mul", Fraction(1, k), *(d[x] for x in by)), by)
                     for by in itertools.product(across, repeat=k)
                 ]
-                wanted.append(by_series(claim, Goal("", NIL, tuple(parts)), values, axes, 1))
+                wanted.append(by_series(claim, Goal("", NIL, tuple(parts)), values, along, 1))
             rays = (
                 all_guesses(values, d, point.depth, claim.value)
                 if claim.real
@@ -530,8 +528,7 @@ def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
 
     def slope(case: Case) -> Term:
         values = pinned(case, point).meaning(claim.real)
-        rays = functools.cache(lambda *xs: Ray(values, dict.fromkeys(xs, ONE), point.depth))
-        return by_series(claim, goal, values, rays, 1).term
+        return by_series(claim, goal, values, axes(values, 1, point.depth), 1).term
 
     in_new_case(differentiable, Layout(), tick)
     return in_new_case(slope, Layout(), tick)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
@@ -15,10 +16,12 @@ End: TypeAlias = tuple[Bound, int]
 """A bound, and 0 if it is reached; else 1 for a lower end and -1 for an upper one."""
 
 
+@functools.cache
 def product(a: Signs, b: Signs) -> Signs:
     return frozenset(s * t for s in a for t in b)
 
 
+@functools.lru_cache
 def raised(signs: Signs, k: int) -> Signs:
     """The signs of xᵏ, for k ≠ 0."""
     return frozenset(s if k % 2 else s * s for s in signs if s or k > 0)

@@ -60,6 +60,7 @@ class Ring:
         self.relations: list[tuple[int, int, Poly]] = []
         self.factors: list[Poly] = []
         self.numbers: dict[str, int] = {}
+        self.factorings: dict[str, tuple[Any, dict[int, int]]] = {}
 
     def require_nonzero(self, factor: int) -> None:
         """Raise `Unknown` unless this factor is 0 at no point."""
@@ -86,7 +87,7 @@ class Ring:
     def names_in(self, poly: Poly) -> list[Name]:
         """Earliest first."""
         degrees = poly.degrees()
-        return [name for name in self.names if degrees[name.index] > 0]
+        return [name for name in self.names if degrees[name.index]] if len(poly) else []
 
     def name_of(self, poly: Poly) -> Name | None:
         """The name that this polynomial is, if it is just one."""
@@ -94,7 +95,9 @@ class Ring:
         return names[0] if len(names) == 1 and poly == names[0].poly else None
 
     def reduced(self, poly: Poly) -> Poly:
-        degrees = poly.degrees() if self.relations else ()
+        if not self.relations or poly.is_constant():
+            return poly
+        degrees = poly.degrees()
         for index, degree, relation in self.relations:
             if degrees[index] >= degree:
                 rounds, width = int(degrees[index]) // degree, len(relation) - 1
@@ -128,6 +131,13 @@ class Ring:
         """A constant, and the powers of numbered factors. A huge polynomial stays in one piece."""
         if poly.is_constant():
             return poly.leading_coefficient(), {}
+        key = poly.str() if len(poly) < 30 else ""
+        if not key or key not in self.factorings:
+            self.factorings[key] = self._factor(poly)
+        constant, powers = self.factorings[key]
+        return constant, dict(powers)
+
+    def _factor(self, poly: Poly) -> tuple[Any, dict[int, int]]:
         self.tick()
         monomial = poly.term_content()
         constant, pairs = monomial.factor()
@@ -180,6 +190,8 @@ class Ratio:
     def __mul__(self, other: Ratio | int | Fraction) -> Ratio:
         if not isinstance(other, Ratio):
             return Ratio(self.ring, self.poly * to_flint(other), self.powers)
+        if self.vanishes or other.vanishes:
+            return self if self.vanishes else other
         powers = self.powers or other.powers
         if self.powers and other.powers:
             both = self.powers | other.powers

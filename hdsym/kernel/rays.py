@@ -6,6 +6,7 @@ differentiable there, its derivatives are coefficients of these series.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
@@ -16,10 +17,12 @@ from hdsym.kernel.case import Form
 from hdsym.kernel.meaning import Meaning, Undefined
 from hdsym.kernel.ratios import Ratio
 from hdsym.kernel.table import Function, Unknown, derivative
-from hdsym.kernel.terms import NIL, ONE, Term, make, replace
+from hdsym.kernel.terms import NIL, ONE, Term, lift, make, replace
 
 Scale: TypeAlias = tuple[Fraction | int, int]
 """(e, -m) stands for εᵉ·|log ε|ᵐ, so that the largest scale sorts first."""
+
+Rays: TypeAlias = Callable[..., "Ray"]
 
 _MOST_TERMS, _FLAT = 12, 50
 _PLACE = make("symbol", data=None)
@@ -305,3 +308,25 @@ def all_guesses(form: Form, direction: Mapping[Term, Term], depth: int, t: Term)
         if guesses:
             guesses[-1] += 1
     return rays
+
+
+class Axes(Ray):
+    """A ray that moves variables by side·ε. It asks `along` for a term that holds only some."""
+
+    def __init__(
+        self, form: Form, moved: Sequence[Term], side: int, depth: int, along: Rays
+    ) -> None:
+        super().__init__(form, dict.fromkeys(moved, lift(side)), depth)
+        self.along = along
+
+    def evaluate(self, t: Term) -> Series:
+        moved = [x for x in self.direction if x in t.symbols]
+        return (
+            self.along(*moved)(t) if 0 < len(moved) < len(self.direction) else super().evaluate(t)
+        )
+
+
+def axes(form: Form, side: int, depth: int) -> Rays:
+    """The rays that move one variable or more by side·ε. They share their work."""
+    along: Rays = functools.cache(lambda *moved: Axes(form, moved, side, depth, along))
+    return along

@@ -14,7 +14,7 @@ from hdsym.kernel.case import Case
 from hdsym.kernel.certificate import Claim, Equal, Goal, Kink, Limit, Outside, Pole
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.ratios import Ratio
-from hdsym.kernel.rays import Ray, TooShort
+from hdsym.kernel.rays import TooShort, axes
 from hdsym.kernel.signs import Needs
 from hdsym.kernel.table import Unknown
 from hdsym.kernel.terms import ANY, ZERO, Term, lift, subterms
@@ -70,7 +70,8 @@ class Leaves:
         self.movers = list(
             dict.fromkeys(x for t in self.zeros for x in claim.variables if x in t.symbols)
         )
-        self._kink, self._ray = functools.cache(self._find_kink), functools.cache(self._make_ray)
+        self._kink = functools.cache(self._find_kink)
+        self._axes = functools.cache(functools.partial(axes, self.values))
         self._where, self._value = self._outside("where"), self._outside("value")
 
     def _outside(self, by: Literal["where", "value"]) -> Outside | Needs | Failure | None:
@@ -203,9 +204,6 @@ class Leaves:
         yield from axes
         yield from (self._kink(direction, depth, goal.order) for direction in slants)
 
-    def _make_ray(self, side: int, depth: int, *moved: Term) -> Ray:
-        return Ray(self.values, dict.fromkeys(moved, lift(side)), depth)
-
     def _find_kink(self, steps: Direction, depth: int, order: int) -> Kink | Needs | Failure | None:
         direction = {x: lift(d) for x, d in steps}
         try:
@@ -222,7 +220,7 @@ class Leaves:
         if not isinstance(formula, Ratio):
             return formula
         try:
-            rays = functools.partial(self._ray, side, depth)
+            rays = self._axes(side, depth)
             return self._equal(
                 formula - checker.by_series(self.claim, goal, self.values, rays, side), side, depth
             )
