@@ -5,10 +5,12 @@ from fractions import Fraction
 import mpmath as mp
 import numpy as np
 import pytest
+import sympy as sp
 from numpy.linalg import cholesky, det, inv, slogdet, solve
 from scipy import linalg
 
 import hdsym as hd
+from hdsym.fields.floats import HAS_WIDE_FLOATS
 from hdsym.rules.matrices import MATRIX_RULES, MatrixRule
 from hdsym.verification.shipped import as_array_rule
 
@@ -105,3 +107,122 @@ def test_scipys_solvers_on_stacks_and_complex_matrices(lower):
         (lambda x: linalg.solve_triangular(a, x, lower=lower, unit_diagonal=True), inv(unit)),
     ):
         assert hd.jacobian(f, [1.0, 2.0]) == pytest.approx(truth)
+
+
+HIDDEN_ZEROS = {
+    "expanded": lambda t, m: [[1, t, 0], [t + 1, t * t + t, 1], [0, 1, 1]],
+    "cancelled": lambda t, m: [[t + 1, t - 1, 1], [(t + 1) ** 2, t * t - 1, 0], [0, 1, t]],
+    "circular": lambda t, m: [[m.sin(t) ** 2 + m.cos(t) ** 2 - 1, t, 0], [t, 1, 0], [0, 1, 1]],
+    "rounded": lambda t, m: [[1, 0.1 * t, 0], [3, 0.3 * t, 1], [0, 1, t]],
+    "one-sided": lambda t, m: [[m.sqrt(t * t) - t, t, 0], [t, 1, 0], [0, 1, 1]],
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN_ZEROS)
+@pytest.mark.parametrize("at", [sp.Symbol("t"), sp.pi, sp.sqrt(2)])
+def test_a_zero_in_disguise_is_no_pivot(name, at):
+    matrix = HIDDEN_ZEROS[name]
+    found = hd.derivative(lambda t: solve(np.array(matrix(t, np)), np.array([1, 2, 3]))[0], at)
+    point = {sp.Symbol("t"): sp.Rational(7, 10)}
+    with mp.workdps(30):
+        x = mp.mpf(at.subs(point).evalf(30))
+        truth = mp.diff(lambda t: mp.lu_solve(matrix(t, mp), [1, 2, 3])[0], x)
+    assert float(found.subs(point)) == pytest.approx(float(truth), 1e-12)
+
+
+@pytest.mark.parametrize("f", [inv, cholesky])
+@pytest.mark.parametrize("at", [sp.Symbol("t"), sp.Function("g")(sp.Symbol("t")), sp.pi])
+def test_a_matrix_that_is_singular_in_disguise_raises(f, at):
+    with pytest.raises(np.linalg.LinAlgError):
+        hd.derivative(lambda t: f(np.array([[1, t + 1], [t + 1, t * t + 2 * t + 1]]))[1, 1], at)
+
+
+def exact(a):
+    return sp.Matrix(*a.shape, [sp.Rational(x) for x in a.flat])
+
+
+NEARLY_SINGULAR = {
+    "rank two": np.arange(1.0, 26).reshape(5, 5),
+    "rank one": np.outer([0.1, 0.2, 0.3, 0.7], [0.3, 0.7, 1.1, 1.3]),
+    "zero": np.zeros((4, 4)),
+    "Hilbert": linalg.hilbert(8),
+}
+
+
+@pytest.mark.parametrize("name", NEARLY_SINGULAR)
+@pytest.mark.parametrize("zero", [0.0, mp.mpf(0), Fraction(0)], ids=type)
+def test_a_characteristic_polynomial(name, zero):
+    a = NEARLY_SINGULAR[name]
+    truth = [*map(float, exact(a).charpoly().all_coeffs()[::-1]), 0, 0]
+    a = np.frompyfunc(type(zero), 1, 1)(a) if type(zero) is not float else a
+    tolerances = (1e-6, 0) if name == "Hilbert" else (1e-12, 1e-11)
+
+    def f(t):
+        return det(t * np.eye(len(a), dtype=int) - a)
+
+    assert hd.taylor(f, zero, len(a) + 2).astype(float) == pytest.approx(truth, *tolerances)
+    for k, factorial in (3, 6), (4, 24):
+        assert float(hd.derivative(f, zero, k)) / factorial == pytest.approx(truth[k], *tolerances)
+
+
+def test_a_determinant_too_large_to_expand_warns():
+    with pytest.warns(hd.DerivativeWarning, match="beyond order 12"):
+        hd.taylor(lambda t: det(np.eye(13, dtype=int) * t), mp.mpf(0), 13)
+
+
+@pytest.mark.parametrize("method", ["paper", "adjoint"])
+@pytest.mark.parametrize("scale", [1e-110, 1e-150, 1e105])
+@pytest.mark.parametrize(
+    "a", [[[2, 1, 0], [1, 3, 1], [0, 1, 4]], [[1, 2, 3], [4, 5, 6], [7, 8, 9]]]
+)
+@pytest.mark.skipif(not HAS_WIDE_FLOATS, reason="there is only a warning")
+def test_slopes_of_a_determinant_that_is_out_of_range(a, scale, method):
+    slopes = hd.gradient(det, np.array(a) * scale, method=method) / scale**2
+    assert slopes == pytest.approx(np.array(sp.Matrix(a).adjugate().T, float), 1e-12)
+
+
+def rotation(t):
+    return np.array([[np.cos(t), -np.sin(t), 0], [np.sin(t), np.cos(t), 0], [0, 0, 1]])
+
+
+@pytest.mark.parametrize("x", [0.7, mp.mpf(0.7)], ids=type)
+def test_a_pivots_zero_is_no_pole(x):
+    assert hd.derivative(lambda t: inv(rotation(t))[0, 0], x, 20) == pytest.approx(np.cos(0.7))
+    for f in det, lambda a: slogdet(a)[1]:
+        assert abs(hd.derivative(lambda t, f=f: f(rotation(t)), x, 20)) < 1e-5
+
+
+@pytest.mark.parametrize("zero", [0.0, mp.mpf(0)], ids=type)
+def test_order_forty_of_a_pencil(zero):
+    a, b, c = np.random.default_rng(1).normal(size=(3, 8, 8))
+    with mp.workdps(50):
+        inverse = mp.matrix(a.tolist()) ** -1
+        power = (-inverse * mp.matrix(b.tolist())) ** 40
+        solution = [float(y) for y in power * inverse * mp.matrix(c[0].tolist())]
+        logarithm = -float(sum(power[i, i] for i in range(8))) / 40
+    assert hd.taylor(lambda t: solve(a + t * b, c[0]), zero, 40)[40] == pytest.approx(solution)
+    assert hd.taylor(lambda t: slogdet(a + t * b)[1], zero, 40)[40] == pytest.approx(logarithm)
+
+
+def test_order_twenty_of_a_cholesky_factor():
+    a, b = np.array([[4, 1, 2], [1, 3, 0], [2, 0, 5]]), np.array([[1, 2, 0], [2, -1, 1], [0, 1, 2]])
+    with mp.workdps(30):
+        truth = mp.taylor(lambda t: mp.cholesky(mp.matrix(a) + t * mp.matrix(b))[2, 1], 0, 20)
+    series = hd.taylor(lambda t: cholesky(a + t * b)[2, 1], 0.0, 20)
+    assert series == pytest.approx(np.array(truth, float), 1e-10)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_series_inside_and_outside_other_derivatives(name):
+    def f(t):
+        return FUNCTIONS[name](np.array([[5, 1, t], [-1, 4 + t * t, 1], [t, 0, 6]]))
+
+    with mp.workdps(30):
+        truth = float(mp.diff(lambda t: hd.derivative(f, t), 0.25, 5))
+    assert hd.derivative(lambda t: hd.derivative(f, t, 5), 0.25) == pytest.approx(truth, 1e-9)
+    assert hd.derivative(lambda t: hd.derivative(f, t), 0.25, 5) == pytest.approx(truth, 1e-9)
+    assert hd.gradient(lambda x: hd.derivative(f, x[0], 5), [0.25], method="adjoint") == (
+        pytest.approx([truth], 1e-9)
+    )
+    if name not in ("slogdet", "cholesky"):
+        assert float(hd.derivative(f, Fraction(1, 4), 6)) == pytest.approx(truth, 1e-12)

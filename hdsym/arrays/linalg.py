@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from hdsym.arrays import elimination
+from hdsym.arrays import determinants, elimination
+from hdsym.arrays.determinants import SlogdetResult
 from hdsym.arrays.dispatch import implements, lift, ndim, shape
-from hdsym.arrays.elimination import SlogdetResult, checked, per_matrix
+from hdsym.arrays.elimination import checked, per_matrix
 from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.primitives import broadcast
 from hdsym.arrays.reductions import largest, smallest, squared_size, total
 from hdsym.errors import UnsupportedError
-from hdsym.fields import FLOATS, Num, field_of, order_of, together, value_of
+from hdsym.fields import FLOATS, Num, field_of, order_of, together, top_box, value_of
+from hdsym.numbers.taylor import Taylor
 from hdsym.rules import matrices
 from hdsym.rules.arithmetic import sqrt
 from hdsym.rules.branches import like
@@ -32,6 +34,14 @@ def _for_lapack(*data: Num) -> bool:
     return all(
         suits_lapack(x) and value_of(x).size and np.isfinite(value_of(x)).all() for x in data
     )
+
+
+def _other_series(*data: Num) -> Taylor | None:
+    """A series over numbers that LAPACK does not take. A pivot's poles would spoil that too."""
+    top, field = top_box(data), field_of(data[0])
+    if all(map(suits_lapack, data)) or field.symbolic and not field.rounds:
+        return None
+    return top if isinstance(top, Taylor) else None
 
 
 def _in_one_field(a: Num, b: Num) -> Iterator[Num]:
@@ -58,6 +68,8 @@ def solve(a: Num, b: Num) -> Num:
 def _solve(a: Num, b: Num) -> Num:
     outer = np.broadcast_shapes(checked(a).shape[:-2], b.shape[:-2])
     data = [broadcast(unwrap(m), outer + m.shape[-2:]) for m in (a, b)]
+    if (series := _other_series(*data)) is not None:
+        return wrap(series._apply_matrix(matrices.solve, tuple(data)))
     return wrap((matrices.solve if _for_lapack(*data) else matrices.solve.exactly)(*data))
 
 
@@ -82,7 +94,7 @@ def _det(a: Num) -> Num:
             y = matrices.det(data)
             if np.all(abs(value_of(y)) > 1e-290):  # if it underflows, its slopes need not
                 return wrap(y)[..., 0, 0]
-    return elimination.det(a)
+    return determinants.det(a)
 
 
 @implements("linalg.slogdet")
@@ -91,7 +103,11 @@ def _slogdet(a: Num) -> Num:
     if _for_lapack(data) and np.isrealobj(value_of(data)):
         if np.all(signs := matrices.slogdet(value_of(data))[0]):
             return SlogdetResult(copy.copy(signs), wrap(matrices.logabsdet(data))[..., 0, 0])
-    return elimination.slogdet(a)
+    elif (series := _other_series(data)) is not None:
+        if np.all(value_of(signs := determinants.slogdet(wrap(value_of(data))).sign) != 0):
+            y = series._apply_matrix(matrices.logabsdet, (data,))
+            return SlogdetResult(signs, wrap(y)[..., 0, 0])
+    return determinants.slogdet(a)
 
 
 @implements("linalg.cholesky")

@@ -17,6 +17,13 @@ def _handed(x: Num) -> Num:
     return Number._arrays.wrap(x) if isinstance(x, Box) else x
 
 
+def product(a: Num, b: Num) -> Num:
+    """The product of two stacks of matrices."""
+    if a is ZERO or b is ZERO:
+        return ZERO
+    return Number._arrays.unwrap(_handed(a) @ _handed(b))
+
+
 def change(rule: MatrixRule, tangents: Sequence[Num], y: Num, x: Sequence[Num]) -> Num:
     """δy. The directions of a bundle go through at once, as a stack."""
     if all(t is ZERO for t in tangents):

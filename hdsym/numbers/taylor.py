@@ -15,12 +15,14 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from hdsym.fields import ZERO, Box, Num, holds_anywhere, plain, together
+from hdsym.fields import ZERO, Box, Formula, Num, dense, holds_anywhere, plain, together
+from hdsym.numbers.matrices import change, product
 from hdsym.numbers.number import Number
 from hdsym.numbers.scope import domain_fault, report_caveat, report_fault
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import add, divide, multiply, negative, power, subtract
 from hdsym.rules.linear import Linear, select
+from hdsym.rules.matrices import MatrixRule, logabsdet, solve
 
 Series: TypeAlias = list[Num]
 """Coefficients, from the value on. Those past the end are exactly zero."""
@@ -41,12 +43,19 @@ def _convolution(a: Series, b: Series, k: int, times: Any = operator.mul) -> Num
     return sum(terms, next(terms))
 
 
-def _quotient(y: Series, a: Series, b: Series) -> Recurrence:
-    def coefficient(k: int) -> Num:  # from y·b = a, in which y lacks just this one
-        rest = _at(a, k) - _convolution(y, b, k)
-        return rest if rest is ZERO else divide(rest, b[0])
+def _quotient(
+    y: Series, a: Series, b: Series, times: Formula = operator.mul, over: Formula = divide
+) -> Recurrence:
+    def coefficient(k: int) -> Num:  # from b·y = a, in which y lacks just this one
+        rest = _at(a, k) - _convolution(b, y, k, times)
+        return rest if rest is ZERO else over(rest, b[0])
 
     return coefficient
+
+
+def _left_divided(a: Num, b: Num) -> Num:
+    """b⁻¹a, for matrices."""
+    return solve(*together([b, dense(a)]))
 
 
 def _integral(pairs: Sequence[tuple[Series, Series]]) -> Recurrence:
@@ -220,6 +229,21 @@ class Taylor(Number):
             return _convolution(self._parts_of(a), self._parts_of(b), k, op)
 
         return self._defined(self._new([coefficient(0)]), lambda: coefficient)
+
+    def _apply_matrix(self, rule: MatrixRule, args: tuple[Num, ...]) -> Num:
+        """Elimination on series has poles where a pivot is 0, and high orders magnify them.
+
+        So a solution is a quotient, and log |det| the integral of its rule. A Cholesky factor does
+        have those poles, and `det` keeps clear of them by itself.
+        """
+        if rule is solve:
+            b, a = map(self._parts_of, args)
+            y = self._new([_left_divided(a[0], b[0])])
+            return self._defined(y, lambda: _quotient(y._parts, a, b, product, _left_divided))
+        if rule is logabsdet and self._is_complete:
+            start = rule(self._value)
+            return self._integrated(start, change(rule, [self._rate(self)], start, args))
+        return rule.exactly(*args)
 
     def _rate(self, x: Num) -> Num:
         """dx/dt, for a series that is complete."""
