@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from flint import arb
+from scipy import special
 
 import hdsym as hd
 
@@ -135,3 +136,52 @@ def test_on_a_cut_each_order_takes_the_side_of_the_value(order):
 
 def test_a_whole_power_at_zero():
     assert hd.taylor(lambda x: x ** Fraction(2), Fraction(0), 4).tolist() == [0, 0, 1, 0, 0]
+
+
+@pytest.mark.parametrize("zero", [0.0, Fraction(0), mp.mpf(0), sp.Integer(0), arb(0)], ids=type)
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: sum((k + 1) * x**k for k in range(4)),
+        lambda x: np.arange(1, 5) @ x ** np.arange(4),
+    ],
+)
+def test_whole_powers_have_no_pole_at_zero(f, zero):
+    assert list(hd.taylor(f, zero, 5)) == [1, 2, 3, 4, 0, 0]
+    assert [hd.derivative(f, zero, k) for k in range(1, 6)] == [2, 6, 24, 0, 0]
+
+
+def test_an_exponent_that_moves_through_zero():
+    assert hd.hessian(lambda v: v[0] ** v[1], [mp.mpf(2), mp.mpf(0)])[0, 1] == 0.5
+    assert hd.derivative(lambda y: hd.taylor(lambda x: x**y, 2.0, 3)[3], 0.0) == 1 / 24
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "points"),
+    [
+        (lambda x: special.shichi(x)[0], mp.shi, [0.5, -1, 3, 40]),
+        (special.ellipk, mp.ellipk, [-30, -0.6, 0.6, 0.99]),
+        (special.ellipe, mp.ellipe, [-30, -0.6, 0.6, 0.99]),
+        (special.spence, lambda x: mp.polylog(2, 1 - x), [0.4, 1.6]),
+        (special.erfcx, lambda x: mp.exp(x * x) * mp.erfc(x), [1.51, 2, 5]),
+    ],
+)
+@pytest.mark.parametrize("order", [4, 20])
+def test_high_orders_of_slopes_that_have_branches(ours, theirs, points, order):
+    with mp.workdps(20):
+        truth = [float(mp.diff(theirs, x, order)) for x in points]
+    assert hd.derivative(ours, np.array(points), order) == pytest.approx(truth, 1e-10, 0)
+
+
+@pytest.mark.parametrize("f", [special.ellipkinc, special.ellipeinc])
+def test_high_orders_that_cancel_warn(f):
+    with pytest.warns(hd.DerivativeWarning, match="use mpmath"):
+        hd.derivative(lambda m: f(1.0, m), 0.01, 8)
+
+
+def test_mpmath_is_the_way_out_where_factors_cancel():
+    with mp.workdps(40):
+        truth = mp.diff(lambda x: mp.besseli(0, x) * mp.exp(-x), 30, 16)
+        assert abs(hd.derivative(special.i0e, mp.mpf(30), 16) / truth - 1) < 1e-15
+        truth = mp.diff(mp.rgamma, 0.5, 18)
+        assert abs(hd.derivative(special.rgamma, mp.mpf(0.5), 18) / truth - 1) < 1e-15

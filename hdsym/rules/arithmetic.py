@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.fields import Box, Num, compare, field_of, shape_of
+from hdsym.fields import Box, Num, compare, field_of, holds_anywhere, shape_of
 from hdsym.rules.branches import (
     MAY_UNDERFLOW,
     UNDERFLOW,
@@ -21,6 +21,7 @@ from hdsym.rules.branches import (
     like,
 )
 from hdsym.rules.core import Caveat, Rule, entry
+from hdsym.rules.linear import select
 
 add: Rule = entry("add", (1, 1), 0, operator.add, elementary=True)
 subtract: Rule = entry("subtract", (1, -1), 0, operator.sub, elementary=True)
@@ -57,10 +58,18 @@ def _small_exponent(x: Num, y: Num) -> Any:
     return small if small is False or small is np.False_ else small & compare("ne", x, 0)
 
 
-def _lowered(x: Num, y: Num) -> Num:
+def _lowered(x: Num, y: Num, exponent: Num) -> Num:
     return for_accuracy(
-        x, lambda: _small_exponent(x, y), lambda: power(x, y) / x, lambda: power(x, y - 1)
+        x, lambda: _small_exponent(x, y), lambda: power(x, y) / x, lambda: power(x, exponent)
     )
+
+
+def _exponent(x: Num, y: Num, k: int) -> Num:
+    """That of x in derivative k = 1 or 2 of xʸ; but 0 where this vanishes, so that 0 is no pole."""
+    if isinstance(y, Box) or not isinstance(x, Box) and field_of(x).rounds:
+        return y - k
+    ended = compare("eq", y, 0) | compare("eq", y, k - 1)
+    return select(ended, 0 * y, y - k) if holds_anywhere(ended) else y - k
 
 
 def _power_curvature(x: Num, y: Num) -> Num:
@@ -68,7 +77,7 @@ def _power_curvature(x: Num, y: Num) -> Num:
         x,
         when=lambda: _small_exponent(x, y),
         special=lambda: y * (power(x, y) / x) * (y - 1) / x,
-        usual=lambda: times(y, times(y - 1, power(x, y - 2))),
+        usual=lambda: times(y, times(y - 1, power(x, _exponent(x, y, 2)))),
     )
 
 
@@ -79,10 +88,13 @@ def _power_underflows(x: Num, y: Num) -> Any:
 
 power: Rule = entry(
     "power",
-    (lambda x, y: times(y, _lowered(x, y)), lambda x, y: times(power(x, y), log(x))),
+    (
+        lambda x, y: times(y, _lowered(x, y, _exponent(x, y, 1))),
+        lambda x, y: times(power(x, y), log(x)),
+    ),
     (
         _power_curvature,
-        lambda x, y: times(_lowered(x, y), 1 + times(y, log(x))),
+        lambda x, y: times(_lowered(x, y, y - 1), 1 + times(y, log(x))),
         lambda x, y: times(power(x, y), log(x) ** 2),
     ),
     defined="x ≥ 0, or y a constant integer",

@@ -94,10 +94,13 @@ def _lazily(condition: Any, special: Formula, usual: Formula) -> Num:
 
 
 def beside_zero(x: Num, series: Formula, closed: Formula) -> Num:
-    """Two equal formulas, of which the closed one divides by x, and cancels for |x| < 1/2."""
+    """Two equal formulas, of which the closed one divides by x, and cancels for |x| < 1/2.
+
+    Its higher derivatives cancel ever further out, so those are left to the other.
+    """
     own = field_of(x)
     if own.series_terms(x) or own is INTEGERS:
-        return _lazily(below(x, 0.5), series, closed)
+        return _lazily(order_of(x) > 2 or below(x, 0.5), series, closed)
     if compare("eq", value_of(x), 0) is True:
         return series()
     return for_accuracy(x, lambda: below(x, 0.5), series, closed)

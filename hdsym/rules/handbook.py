@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from hdsym.fields import Formula, Num, compare, value_of
+from hdsym.errors import warn
+from hdsym.fields import Formula, Num, compare, field_of, holds_anywhere, order_of, value_of
 from hdsym.rules.arithmetic import exp, log, power, sqrt, times
 from hdsym.rules.branches import below, beside_zero, for_accuracy, is_huge, like, pi
 from hdsym.rules.core import Caveat, Rule, entry, family
@@ -213,12 +214,21 @@ def _reduced_e(x: Num, m: Num) -> Num:
     return (ellipeinc(x, m) - m * sin(x) * cos(x) / _delta(x, m)) / (1 - m)
 
 
+def _over_twice(difference: Num, m: Num) -> Num:
+    """The poles at m = 0 and 1 cancel, and ever further out with each derivative."""
+    if (order := order_of(m)) > 1 and field_of(m).rounds:
+        reach = 2 * 1e-12 ** (1 / (order + 2))
+        if holds_anywhere(below(m, reach) | below(1 - m, reach)):
+            warn("high derivatives of ellipkinc and ellipeinc by m lose digits here: use mpmath")
+    return difference / (2 * m)
+
+
 def _f_by_m(x: Num, m: Num) -> Num:
-    return (_reduced_e(x, m) - ellipkinc(x, m)) / (2 * m)
+    return _over_twice(_reduced_e(x, m) - ellipkinc(x, m), m)
 
 
 def _e_by_m(x: Num, m: Num) -> Num:
-    return (ellipeinc(x, m) - ellipkinc(x, m)) / (2 * m)
+    return _over_twice(ellipeinc(x, m) - ellipkinc(x, m), m)
 
 
 def _f_twice_by_m(x: Num, m: Num) -> Num:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hdsym.fields import Formula, Num, compare, field_of, value_of
+from hdsym.fields import Formula, Num, compare, field_of, order_of, value_of
 from hdsym.rules.arithmetic import exp, hypot, log, sqrt, times
 from hdsym.rules.branches import MAY_UNDERFLOW, below, for_accuracy, like, pi
 from hdsym.rules.core import Rule, entry
@@ -72,13 +72,14 @@ def _ratios(x: Num) -> tuple[Num, Num]:
     They follow from gₙ₋₁ = 2x·gₙ + 2(n + 1)·gₙ₊₁. For x > 3/2 that is stable downwards, and forgets
     where it began: so floats begin with an estimate, and other fields with the true ratio.
     """
-    ratio = 1 / (x + hypot(x, sqrt(2 * _DEPTH + 3)))
+    depth = _DEPTH + 20 * max(order_of(x) - 2, 0)  # since derivatives forget more slowly
+    ratio = 1 / (x + hypot(x, sqrt(2 * depth + 3)))
     if not field_of(x).rounds:
         before, g = 2 / sqrt(pi(x)), erfcx(x)
         for n in range(_EXACT_DEPTH + 1):
             before, g = g, (before - 2 * x * g) / (2 * n + 2)
         ratio = g / before
-    for n in range(_DEPTH if field_of(x).rounds else _EXACT_DEPTH, 1, -1):
+    for n in range(depth if field_of(x).rounds else _EXACT_DEPTH, 1, -1):
         ratio = 1 / (2 * x + 2 * (n + 1) * ratio)
     return 1 / (2 * x + 4 * ratio), ratio
 
