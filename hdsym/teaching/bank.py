@@ -12,10 +12,12 @@ from hdsym.rules.arithmetic import exp, log, sqrt
 from hdsym.rules.elementary import sin
 from hdsym.teaching import solutions
 from hdsym.teaching.exercises import CHECKS_SOLUTIONS, Exercise
+from hdsym.teaching.labels import by
 from hdsym.teaching.libraries import GRAPHS, OPERATORS, Programs, with_methods
-from hdsym.teaching.typed import by
 
 _ROWS = "m", "n"
+_ADDING, _SCALING = "u += b for u = a + b", "u *= b for u = a + b"
+_BY_AD = r"(?<![a-z])AD(?![a-z])|auto|engine|computed|slope\("
 
 
 def _softmax(z: Num) -> Num:
@@ -84,7 +86,7 @@ EXERCISES: dict[str, Exercise] = {
         methods="sin exp log",
         solution=solutions.Dual,
         refuse_drivers=True,
-        points=_four_points(OPERATORS, "sin exp log", {"a + b", "a + c", "a.sin()"}),
+        points=_four_points(OPERATORS, "sin exp log", {"a + b", "a + c", "a.sin()", _ADDING}),
         hint="In __rsub__ and __rtruediv__, `other` stands on the left.",
         working="A plain number c is ⟨c, 0⟩.\n"
         "With +, * and powers, a − b = a + (−1)·b and a/b = a·b⁻¹.",
@@ -226,7 +228,7 @@ EXERCISES: dict[str, Exercise] = {
     "9.1": _formula(
         ["1 + 2*x*y", "(1 + 2*x*y)*y", "(1 + 2*x*y)*x"],
         variables="x y",
-        labels=["[uū]", r"x(?!.*/)", r"[yȳ](?!.*/)"],
+        labels={"ū": by("u"), "x̄": by("x"), "ȳ": by("y")},
         hint="u is used in two steps, so its adjoint is a sum. Replace u by x·y at the end.",
         working="z = u + v gives u the share 1, and v = u² gives it 2u.\n"
         "Then u = x·y passes that sum on, times y and times x.",
@@ -246,7 +248,9 @@ EXERCISES: dict[str, Exercise] = {
         solution=solutions.Value,
         refuse_drivers=True,
         points=_four_points(
-            OPERATORS | GRAPHS, "exp log tanh relu", {*GRAPHS, "a + c", "a * c", "a.exp()"}
+            OPERATORS | GRAPHS,
+            "exp log tanh relu",
+            {*GRAPHS, "a + c", "a * c", "a.exp()", _ADDING, _SCALING},
         ),
         hint="`step` needs the result and the slope. Build − and / from what you have.",
         working="Each function is its value and its slope, as in forward mode. "
@@ -310,7 +314,7 @@ EXERCISES: dict[str, Exercise] = {
         ["-y/(3*y^2 + a)", "1/(3*y^2 + a)"],
         variables="y a b",
         where="a > 0 and b == y^3 + a*y",
-        labels=[by("a"), by("b")],
+        labels={"∂y/∂a": by("a"), "∂y/∂b": by("b")},
         hint="Differentiate the equation, with δy, δa and δb, and solve for δy.",
         working="3y²·δy + δa·y + a·δy = δb, so δy = (δb − y·δa)/(3y² + a).",
     ),
@@ -375,7 +379,10 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "12.5": _formula(
         ["1", "0"],
-        labels=["(?i)tru|exact|f'", r"(?i)\bAD\b|auto|engine|slope\("],
+        labels={
+            "true": f"(?i)^(?!.*({_BY_AD})).*(tru|exact|actual|real|f')",
+            "AD": f"(?i){_BY_AD}",
+        },
         hint="What function is relu(x) − relu(−x)? And what does each relu's rule give at 0?",
         working="The function is x, with the slope 1.\n"
         "At 0, both tests x > 0 and −x > 0 fail, so both slopes are 0.",

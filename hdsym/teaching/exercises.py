@@ -13,7 +13,9 @@ import sympy as sp
 from hdsym.display import Outline
 from hdsym.teaching import judges, libraries, student_code, working
 from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict
-from hdsym.teaching.judges import Formulas, Judge
+from hdsym.teaching.formulas import Formulas
+from hdsym.teaching.judges import Judge
+from hdsym.teaching.labels import Labels, from_patterns
 from hdsym.teaching.libraries import GRAPHS, OPERATORS, Programs, with_methods
 from hdsym.teaching.working import Solution, show
 from hdsym.verification import Verdict
@@ -89,7 +91,7 @@ class Exercise:
         where: Any = None,
         hint: str = "",
         tolerance: float = 0,
-        labels: Sequence[str] = (),
+        labels: Sequence[str] | Labels = (),
         **options: Any,
     ) -> Exercise:
         """The answer must equal `solution`: a formula, a function, or a list of formulas.
@@ -97,11 +99,12 @@ class Exercise:
         With `domain="counts"` the variables are 1, 2, 3, …, and with "integers" any whole numbers.
         For a solution that is a number, `tolerance` is the relative error that is let pass.
         `labels` has a regular expression for each entry, by which labelled answers are sorted.
+        In a dict, the keys name the entries to a student whose labels do not fit.
         """
         judge = Formulas(solution, variables, domain, where, 0, tolerance)
         if len(labels) not in (0, judge.count):
             raise ValueError(f"labels must have a pattern for each of the {judge.count} entries")
-        judge.labels = list(labels)
+        judge.labels = from_patterns(labels) or judge.labels
         return cls(judge, solution, hint, **options)
 
     @classmethod
@@ -186,12 +189,14 @@ class Exercise:
     @classmethod
     def vjp(cls, f: Any, shapes: Any, *, where: Any = None, **options: Any) -> Exercise:
         """The answer must be the backward pass of `f`, as for `hd.verify_vjp`."""
-        return cls(judges.ArrayDerivative("vjp", f, shapes, where), **options)
+        judge = judges.ArrayDerivative("vjp", f, shapes, where, options.get("solution"))
+        return cls(judge, **options)
 
     @classmethod
     def jvp(cls, f: Any, shapes: Any, *, where: Any = None, **options: Any) -> Exercise:
         """The answer must be the forward derivative of `f`, as for `hd.verify_jvp`."""
-        return cls(judges.ArrayDerivative("jvp", f, shapes, where), **options)
+        judge = judges.ArrayDerivative("jvp", f, shapes, where, options.get("solution"))
+        return cls(judge, **options)
 
     def check(self, answer: Any, *, raises: bool = False) -> Feedback:
         """Grade an answer. With `raises`, all but a correct one is an `AssertionError`."""

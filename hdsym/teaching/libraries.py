@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import inspect
+import operator
 import random
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -26,6 +28,12 @@ from hdsym.verification.verify import overload_goals
 Programs = Mapping[str, Function]
 """By name. A parameter that is called `c` gets a plain number, and the others the student's."""
 
+
+def _in_place(update: Function) -> Function:
+    """It works on a sum, since it may change its left operand."""
+    return lambda a, b: None if (u := a + b) is None else update(u, b)
+
+
 OPERATORS: dict[str, Function] = {
     "a + b": lambda a, b: a + b,
     "a * b": lambda a, b: a * b,
@@ -33,9 +41,11 @@ OPERATORS: dict[str, Function] = {
     "a ** 5": lambda a: a**5,
     "a ** 1": lambda a: a**1,
     "a ** 0": lambda a: a**0,
+    "a ** -2": lambda a: a**-2,
     "a ** -3": lambda a: a**-3,
     "a ** 0.5": lambda a: a**0.5,
     "a ** 1.5": lambda a: a**1.5,
+    "a ** -0.5": lambda a: a**-0.5,
     "-a": lambda a: -a,
     "a - b": lambda a, b: a - b,
     "a / b": lambda a, b: a / b,
@@ -49,6 +59,10 @@ OPERATORS: dict[str, Function] = {
     "c / a": lambda a, c: c / a,
     "a * a - a": lambda a: a * a - a,
     "a - a + a / a": lambda a: a - a + a / a,
+    "u += b for u = a + b": _in_place(operator.iadd),
+    "u -= b for u = a + b": _in_place(operator.isub),
+    "u *= b for u = a + b": _in_place(operator.imul),
+    "u /= b for u = a + b": _in_place(operator.itruediv),
 }
 
 
@@ -87,6 +101,21 @@ def _tangled(a: Any, b: Any) -> Any:
     return total
 
 
+def _sweeping_twice(a: Any, b: Any) -> Any:
+    """As in training: nothing of the first sweep may be left over in the second."""
+    at_first = student_code.stored(type(a))
+    first = (u := a * b) + a
+    built = student_code.stored(type(a))
+    with contextlib.suppress(AttributeError):  # plain numbers, or a .grad that cannot be set
+        a.grad = 0
+        first.backward()
+        # An engine that records its steps on a tape leaves it to its user to reset them all.
+        for node in (a, b, u, first) if built > at_first else (a, b, u):
+            node.grad = 0
+    # A sweep may use up its graph. But one that remembers nodes must be able to meet them again.
+    return (u if student_code.stored(type(a)) > built else a * b) * a + b
+
+
 GRAPHS: dict[str, Function] = {
     "a + b": OPERATORS["a + b"],
     "a * b": OPERATORS["a * b"],
@@ -100,6 +129,7 @@ GRAPHS: dict[str, Function] = {
     "a program of many sums that share their steps": _tangled,
     "a program with a branch on .data": _branching,
     "a program with a step that the result does not use": _discarding,
+    "a second sweep over the same inputs, after their .grad is set to 0": _sweeping_twice,
 }
 _METHODS: dict[str, Function] = {"relu": lambda x: where(x > 0, x, 0), "sigmoid": SHIPPED["expit"]}
 _SPECIAL = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "**": "pow"}

@@ -31,7 +31,9 @@ _LATEX = {
     r"\\leq?(?![a-z])": "<=",
     r"\\geq?(?![a-z])": ">=",
     r"\\neq?(?![a-z])": "!=",
-    r"\\(approx|leftarrow|gets|mapsto|to)(?![a-z])|[≈←↦→]|:=|->|<-(?= )": "=",
+    r"\\(leftarrow|gets)(?![a-z])|←|:=|<-(?= )": "=",
+    r"\\(approx|simeq)(?![a-z])|[≃≅]|~=": "≈",
+    r"\\(mapsto|to|[rR]ightarrow)(?![a-z])|[↦⇒]|-+>|=>": "→",
     r"\{?(\w+|\([^()]*\)) *\\?choose *(\w+)\}?": r"binomial(\1, \2)",
     r"(?<![\w.^])(\d+)([½⅓⅔¼¾])": r"(\1 + \2)",
     r"#.*": "",
@@ -74,11 +76,12 @@ def in_plain_characters(text: str) -> str:
     text = re.sub(
         r"_\{(\w+)\}", r"_\1", text.replace("″", "''").replace("′", "'").replace("’", "'")
     )
-    text = re.sub(r"(?<=[\w)\]|])[ \t]*\r?\n\s*(?=[\w(\[|])", ";", text.strip())  # rows, as lines
+    new_row = r"(?<=[\w)\]|])[ \t]*\r?\n\s*(?=[\w(\[|]|(∂|\\(frac|bar|partial)).*=)"
+    text = re.sub(new_row, ";", text.strip())
     return cleaned(text).rstrip(".;, ")
 
 
-def _function(name: str) -> str | None:
+def as_function(name: str) -> str | None:
     own = name.rpartition(".")[2]
     if len(own) <= 3 and {own, own.lower()} & ONLY_IF_CALLED:  # yn is more often a product
         return None
@@ -95,11 +98,11 @@ def _meaning(word: str, names: Collection[str]) -> tuple[str, str] | None:
             return "name", name
     if word.rpartition(".")[2] in CONSTANTS:
         return "name", word
-    function = _function(word)
+    function = as_function(word)
     return ("function", function) if function else None
 
 
-def _parted(word: str, names: Collection[str]) -> list[tuple[str, str, int]] | None:
+def parted(word: str, names: Collection[str]) -> list[tuple[str, str, int]] | None:
     """Known names that spell the word, the longest first. Digits may follow a function."""
     found: dict[int, list[tuple[str, str, int]]] = {len(word): []}
     for start in reversed(range(len(word))):
@@ -139,7 +142,7 @@ def words(text: str, names: Collection[str]) -> Iterator[Word]:
         else:
             word = word.removeprefix("\\")
             word = _greek(word) if kind == "command" and _greek(word) in names else word
-            if len(word) > 64 or (pieces := _parted(word, names)) is None:
+            if len(word) > 64 or (pieces := parted(word, names)) is None:
                 raise error_at(text, start, _unknown(word[:64], names))
             for own, name, offset in pieces:
                 yield Word(own, name, start + offset, is_apart and not offset)

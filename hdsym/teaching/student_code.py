@@ -9,8 +9,9 @@ import functools
 import inspect
 import itertools
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ from hdsym.errors import is_deliberate, is_users
 from hdsym.numbers.perturbed import Perturbed
 from hdsym.reading.callables import flat
 from hdsym.reading.traced import Traced
-from hdsym.rules.core import parameter_names
 from hdsym.teaching.feedback import UNANSWERED, Told, about_an_error
 
 Function = Callable[..., Any]
@@ -53,7 +53,7 @@ def tried(calls: Sequence[Callable[[], Any]]) -> Exception | None:
     answered = [y for y in outcomes if not is_blank(y)]
     if len(answered) < len(outcomes) and all(isinstance(y, Exception) for y in answered):
         raise Told(*UNANSWERED)
-    return outcomes[0] if all(isinstance(y, Exception) for y in outcomes) else None
+    return outcomes[0] if outcomes and all(isinstance(y, Exception) for y in outcomes) else None
 
 
 def unreadable(error: Exception) -> Told:
@@ -63,31 +63,33 @@ def unreadable(error: Exception) -> Told:
 def by_name(f: Function, names: Sequence[str], spare: int | None = None) -> Function:
     """`f` with these arguments in this order: by name if it uses the names, and else by position.
 
-    One parameter with a name of its own may stand for the argument at `spare`.
+    The argument at `spare` may stand anywhere, and may have a name of its own if no other has.
     """
     try:
         parameters = list(inspect.signature(f).parameters.values())
     except (TypeError, ValueError):
         return f
     own = [p.name for p in parameters if p.default is p.empty or p.name in names]
+    if not all(p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in parameters):
+        return f
     places = {name: names.index(name) for name in own if name in names}
-    if (
-        spare is not None
-        and len(others := set(own) - set(places)) == 1
-        and spare not in places.values()
-    ):
+    others = [name for name in own if name not in places]
+    if spare is not None and len(others) == 1 and spare not in places.values():
         places[others.pop()] = spare
-    plain = all(p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in parameters)
-    if plain and len(places) == len(own):
-        return lambda *args: f(**{name: args[k] for name, k in places.items()})
-    if plain and len(own) == 1 < len(names) and spare is None:  # a function of one vector
+    if others and len(own) == 1 < len(names) and spare is None:  # a function of one vector
         return lambda *args: f(np.array(args, float if isinstance(args[0], np.generic) else object))
-    if plain and len(own) != len(names):
-        raise Told(
-            "unreadable",
-            f"your function takes ({', '.join(own)}), but is given ({', '.join(names)}).",
-        )
-    return f
+    if others:
+        if spare is not None and (named := [n for n in own if n.lower() == names[spare]]):
+            own.insert(spare, own.pop(own.index(named[0])))
+        if len(own) != len(names) or any(own[k] != name for name, k in places.items()):
+            raise other_parameters([p.name for p in parameters], names)
+        places = {name: k for k, name in enumerate(own)}
+    return lambda *args: f(**{name: args[k] for name, k in places.items()})
+
+
+def other_parameters(own: Sequence[str], names: Sequence[str]) -> Told:
+    takes = f"your function takes ({', '.join(own)}), but is given ({', '.join(names)})."
+    return Told("unreadable", f"{takes} Use those names.")
 
 
 class _Parts(tuple[Any, ...]):
@@ -123,23 +125,34 @@ def _classes_near(f: Any) -> list[type]:
     return [k for k in dict.fromkeys(own) if k.__module__ == getattr(f, "__module__", None)]
 
 
+_LAYOUTS: list[Function] = [
+    flat,  # a, da, b, db
+    lambda args: flat(list(zip(*args, strict=True))),  # a, b, da1, db1, da2, db2, …
+    lambda args: [*(a[0] for a in args), *(d for a in args for d in a[1:])],  # a, b, da1, da2, …
+]
+
+
+def _leaks(f: Function, points: Sequence[Sequence[tuple[float, ...]]]) -> int:
+    """How often a part of the result depends on later parts of the arguments. None should."""
+    found = 0
+    for args in points:
+        for k in range(1, len(args[0])):
+            moved = [(*a[:k], *(d + 1 for d in a[k:])) for a in args]
+            before, after = (flat(first_result(f, [p]))[:k] for p in (args, moved))
+            found += repr(before) != repr(after)
+    return found
+
+
 def as_overload(f: Function, count: int, arity: int) -> Function:
     """A function of tuples. The student's may take the parts one by one, or their own class."""
-    names = [name.replace("delta", "") for name in parameter_names(f) or []]
-    of_the_first = [names[0] in name for name in names]
-    values_first = len(names) > arity > 1 and of_the_first[arity] and not of_the_first[1]
-    by_value = values_first and all(of_the_first[arity:][: count - 1])
-
-    def in_order(args: Any) -> list[Any]:
-        """(a, da, b, db), unless the names say (a, b, da, db)."""
-        if by_value:
-            return [*(a[0] for a in args), *(d for a in args for d in a[1:])]
-        return flat(list(zip(*args, strict=True)) if values_first else args)
-
-    ways: list[Function] = [lambda *args: f(*map(_Parts, args)), lambda *args: f(*in_order(args))]
+    points = [[tuple(x + j + k / 4 for k in range(count)) for j in range(arity)] for x in SAMPLES]
+    one_by_one = [lambda *args, lay=lay: parts_of(f(*lay(args)), count) for lay in _LAYOUTS]
+    ways: list[Function] = [
+        lambda *args: f(*map(_Parts, args)),
+        min(one_by_one, key=lambda g: _leaks(g, points)),
+    ]
     ways += [lambda *args, k=k: f(*(k(*a) for a in args)) for k in _classes_near(f)]
     functions = [lambda *args, way=way: parts_of(way(*args), count) for way in ways]
-    points = [[tuple(x + j + k / 4 for k in range(count)) for j in range(arity)] for x in SAMPLES]
     works = (g for g in functions if not tried([functools.partial(g, *p) for p in points]))
     return next(works, functions[0])
 
@@ -147,7 +160,8 @@ def as_overload(f: Function, count: int, arity: int) -> Function:
 def first_result(f: Function, points: Sequence[Sequence[Any]]) -> Any:
     for point in points:
         with contextlib.suppress(Exception), contextlib.redirect_stdout(None):
-            return f(*point)
+            with warnings.catch_warnings(action="ignore"):
+                return f(*point)
     return None
 
 
@@ -179,6 +193,11 @@ def keeping_lists(code: Any) -> Iterator[None]:
             x[:] = items
 
 
+def stored(code: Any) -> int:
+    """How many items there are in the collections that it can reach."""
+    return sum(len(x) for x in reachable(code)[1] if isinstance(x, list | dict | set | deque))
+
+
 def is_still_a_stub(f: Any) -> bool:
     """Whether a function has nothing in it, or a `...` that is no index."""
     if not (code := getattr(f, "__code__", None)):
@@ -208,20 +227,24 @@ def _for_new_arrays(x: Any) -> Any:
 
 
 def without_floats(f: Function) -> Function:
-    """`f`, in which float(x) is x for a symbol, and np.zeros can be filled with symbols."""
+    """`f`, in which a symbol passes for a float, and np.zeros can be filled with symbols."""
     functions = [x for x in reachable(f)[1] if type(x) is FunctionType and is_users(x.__globals__)]
-    if any("type" in x.__code__.co_names for x in functions):
-        functions = []
-    spaces = {id(x.__globals__): x.__globals__ for x in functions if "float" not in x.__globals__}
-    lenient = _AnyFloat("float", (), {"dtype": np.dtype(float)})
+    spaces = {id(x.__globals__): x.__globals__ for x in functions}
+    any_float = _AnyFloat("float", (), {"dtype": np.dtype(float)})
+
+    def type_of(x: Any) -> type:
+        return any_float if type(x) in (Traced, float) else type(x)
+
+    lenient = {"float": any_float, "type": type_of}
 
     def function(*args: Any) -> Any:
         if not any(type(x) is Traced for x in flat(args)):
             return f(*args)
         with contextlib.ExitStack() as undo:
-            for names in spaces.values():
-                names["float"] = lenient
-                undo.callback(names.pop, "float")
+            for names in (s for s in spaces.values() if not lenient.keys() & s.keys()):
+                names.update(lenient)
+                for name in lenient:
+                    undo.callback(names.pop, name)
             return with_stand_ins(f, _for_new_arrays)(*args)
 
     return function
@@ -239,12 +262,13 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 def uses(answer: Any, names: Sequence[str]) -> str | None:
     """One of these names of hdsym's that an answer refers to."""
     objects = reachable(answer)[1]
-    found = [name for name in names if any(x is getattr(hdsym, name) for x in objects)]
+    found, loaded, namesakes = list[str](), list[Any](), list[Any]()
     for f in (x for x in objects if type(x) is FunctionType and is_users(x.__globals__)):
         for a, b in itertools.pairwise(_instructions(f.__code__)):
-            owner = f.__globals__.get(a.argval) if isinstance(a.argval, str) else None
-            is_ours = (
-                a.argval in ("hd", "hdsym") or isinstance(owner, ModuleType) and owner is hdsym
-            )
+            held = f.__globals__.get(a.argval) if a.opcode in dis.hasname else None
+            is_global = a.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+            (loaded if is_global else namesakes).append(held)  # self.trace is not hd.trace
+            is_ours = is_global and held is hdsym or a.argval in ("hd", "hdsym")
             found += [b.argval] * (is_ours and b.argval in names)
-    return next(iter(found), None)
+    used = set(map(id, objects)) - set(map(id, namesakes)) | set(map(id, loaded))
+    return next(iter([name for name in names if id(getattr(hdsym, name)) in used] + found), None)

@@ -5,104 +5,35 @@ Where people would disagree on what is meant, as for 1/2x, the error asks.
 
 from __future__ import annotations
 
-import contextlib
 import re
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Collection
+from typing import TypeVar
 
-from hdsym.reading.vocabulary import FUNCTIONS, MOST_DEPTH, MOST_LENGTH, FormulaError
-from hdsym.teaching.spelling import BINOMIALS, LISTS, Word, error_at, in_plain_characters, words
+from hdsym.reading.vocabulary import FUNCTIONS, MOST_DEPTH, FormulaError
+from hdsym.teaching.spelling import BINOMIALS, Word, error_at, words
 
 T = TypeVar("T")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _STARTS = (*_CLOSING, "√", "\\frac", "\\sqrt", "\\binom", "\\begin{cases}")
-_AN_ESTIMATE = r"(≈|\\approx|=(?= *[\d.]+ *(e-?\d|[*·×] *10))|→(?= *0 +as\b))[^,;]*$"
-"""What may follow a formula, as in 2√u ≈ 2·10⁻⁸."""
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=", "=", "and", "or", "&")
 
 
-def entries(text: str, names: Collection[str]) -> list[str]:
-    r"""The formula, or those of a list or a matrix, row by row.
+def formula(text: str, names: Collection[str], *, real: bool = True) -> str:
+    r"""One formula, from text in plain characters. Odd roots of `real` numbers are real.
 
-    >>> from hdsym.teaching.typed import entries
-    >>> entries(r"y = [xe^x, \frac{1}{2}|x|]", ["x"])
-    ['(x)*(e)^(x)', '(((1))/((2)))*abs((x))']
+    >>> from hdsym.teaching.typed import formula
+    >>> formula(r"xe^x + \frac{1}{2}|x|", ["x"])
+    '(x)*(e)^(x) + (((1))/((2)))*abs((x))'
     """
-    if len(text) > MOST_LENGTH:
-        raise FormulaError(f"the formula is longer than {MOST_LENGTH} characters")
-    if (exact := re.sub(_AN_ESTIMATE, "", text)) != text:
-        with contextlib.suppress(FormulaError):  # then it was a label, as in E ≈ 2√u
-            found = entries(exact, names)
-            if found[-1].strip("()") not in names and any(f"({n})" in found[-1] for n in names):
-                return found
-    text = in_plain_characters(text)
-    return _Reader(text, names, _only_the_answer(text, names)).whole()
-
-
-def rows(text: str, names: Collection[str]) -> list[list[str]]:
-    """Those of a matrix, as inner brackets or semicolons part them."""
-    found: list[list[str]] = [[]]
-    text = in_plain_characters(text)
-    reader = _Reader(text, names, _only_the_answer(text, names))
-    for entry, place in zip(reader.whole(), reader.places, strict=True):
-        before = "".join(word.text for word in reader.words[max(place - 3, 0) : place])
-        if found[-1] and re.search(r";[([{]?$|[)\]}],[([{]$", before):
-            found.append([])
-        found[-1].append(entry)
-    return found
-
-
-def in_order(answer: Any, labels: Sequence[str]) -> Any:
-    """Entries that all have labels, as in ["dy/db = 1", "dy/da = y"], go by those patterns."""
-    parts = answer
-    if isinstance(answer, str):
-        inner = re.sub(r"(?s)^\s*\[(.*)\]\s*$", r"\1", answer)
-        parts = re.split(r"[,;\n](?=[^,;\n=]*=)", inner)
-    if not isinstance(parts, list | tuple) or not all(isinstance(p, str) for p in parts):
-        return answer
-    written = [in_plain_characters(part).rpartition("=")[0].partition("=")[0] for part in parts]
-    places = [[k for k, p in enumerate(labels) if re.search(p, text)] for text in written]
-    if sorted(places) != [[k] for k in range(len(labels))]:
-        return answer
-    return [part for _, part in sorted(zip(places, parts, strict=True))]
-
-
-def by(name: str) -> str:
-    """The label of a derivative by this variable: df/dx, ∂f/∂x or f_x."""
-    return rf"(/ *\(? *|\}}\{{ *)(d|∂|\\partial) *{name}\b|^\s*\w_{name}\b"
-
-
-def _only_the_answer(text: str, names: Collection[str]) -> str:
-    """With spaces for the rest. In each entry `y = a = b at h = c`, the answer is b."""
-    kept, depth, start = text, 0, 0
-    marks = r"[([{]|[)\]}]|[,;]|(?<![<>=!])=(?!=)|\b(if|at|when|where|with|for)\b(?!\()|\\begin"
-    for match in re.finditer(marks, text):
-        mark, left = match[0], text[start : match.start()]
-        depth += (mark in "([{") - (mark in ")]}")
-        if mark in ("if", "\\begin"):  # the = in a condition does not count
-            break
-        if depth > 0 or mark in "()[]{}":
-            continue
-        if mark.isalpha():
-            rest = text[match.end() :]
-            if re.search(r"\b(otherwise|else|for)\b", rest) or not re.search("[^<>=!]=[^=]", rest):
-                break
-            return kept[: match.start()].rstrip(", ").ljust(len(text))
-        if mark == "=":
-            multiple = re.fullmatch(r"\s*\d+\s*\*?\s*([^\W\d][\w']*)\s*", left)
-            if multiple and not re.fullmatch(f"({'|'.join([*names, 'e', 'pi'])})+", multiple[1]):
-                raise error_at(text, match.start(), f"solve this for {multiple[1]}")
-            kept = kept[:start] + " " * (match.end() - start) + kept[match.end() :]
-        start = match.end()
-    return kept
+    return _Reader(text, names, real).whole()
 
 
 class _Reader:
     """Each method reads one kind of phrase, and returns it with all operators and brackets."""
 
-    def __init__(self, text: str, names: Collection[str], answer: str) -> None:
+    def __init__(self, text: str, names: Collection[str], real: bool) -> None:
         self.text, self.place, self.depth, self.in_bars = text, 0, 0, False
-        self.words, self.places = list(words(answer, names)), list[int]()
+        self.words, self.real = list(words(text, names)), real
 
     @property
     def next(self) -> Word:
@@ -125,36 +56,16 @@ class _Reader:
         last = self.words[self.place if end is None else end]
         return self.text[self.words[place].start : last.start].strip()
 
-    def whole(self) -> list[str]:
-        found = self.listing()
+    def whole(self) -> str:
+        found = self.choice()
+        if self.next.text in ("for", "otherwise"):
+            self.place = 0
+            found = self.cases()
         if self.next.kind != "end":
             is_closing = self.next.text in _CLOSING.values()
             trouble = "has no opening bracket" if is_closing else "is not expected here"
             raise self.error(f"“{self.next.text}” {trouble}")
         return found
-
-    def listing(self) -> list[str]:
-        found = self.item()
-        while self.take(",", ";") and self.next.text not in ("]", ")", "}", ""):
-            found += self.item()
-        return found
-
-    def item(self) -> list[str]:
-        """Brackets around several entries make a list."""
-        start = self.place
-        self.place += self.next.text.rpartition(".")[2] in LISTS
-        if opening := self.take(*_CLOSING):
-            depth, end, is_list = 1, self.place, start < self.place - 1
-            while depth and (word := self.words[end]).kind != "end":
-                depth += (word.text in _CLOSING) - (word.text in _CLOSING.values())
-                end += 1
-            if is_list or self.words[end].text in (",", ";", "", *_CLOSING.values()):
-                found = self.deeper(self.listing)
-                self.expect(_CLOSING[opening])
-                return found
-        self.place = start
-        self.places.append(start)
-        return [self.choice()]
 
     def deeper(self, read: Callable[[], T], *, in_bars: bool = False) -> T:
         if self.depth > MOST_DEPTH // 2:
@@ -201,6 +112,7 @@ class _Reader:
             elif self.next.kind == self.words[self.place - 1].kind == "number":
                 raise self.error("an operator is missing between two numbers")
             else:
+                self.refuse_a_number_as_a_suffix()
                 here, factor = self.place, self.power()
                 if slash:
                     a, b, c = (
@@ -213,6 +125,19 @@ class _Reader:
                         f"do you mean ({a}/{b})*{c} or {a}/({b}*{c})? Write one of these"
                     )
                 text += f"*{factor}"
+
+    def refuse_a_number_as_a_suffix(self) -> None:
+        """In 2\\frac12 or x 2, a number beside another word is hardly a factor."""
+        last, here = self.words[self.place - 1], self.place
+        if last.kind == "number" and self.next.text == "\\frac":
+            is_mixed = re.fullmatch(r"\(+\d+\)+/\(+\d+\)+", self.atom())
+            a, b, self.place = last.text, self.since(here), here
+            if is_mixed and self.words[here - 2].text not in ("^", "**"):
+                raise self.error(f"do you mean ({a} + {b}) or {a}*{b}? Write one of these")
+        elif last.kind == "name" and self.next.kind == "number":
+            a, b = last.text, self.next.text
+            if self.words[here + 1].text not in ("^", "**", "/"):
+                raise self.error(f"do you mean {a}^{b} or {b}*{a}? Write one of these")
 
     def signed(self) -> str:
         if sign := self.take("-", "+"):
@@ -276,17 +201,25 @@ class _Reader:
             return self.binomial(self.latex_argument(), self.latex_argument())
         if self.take("\\sqrt"):
             degree, text = self.group() if self.next.text == "[" else ["(2)"], self.latex_argument()
-            root = {"(2)": "sqrt", "(3)": "cbrt"}.get(degree[0])
-            return f"{root}({text})" if root else f"({text}^(1/({degree[0]})))"
+            return self.root(text, degree[0])
         if self.take("\\begin{cases}"):
-            return self.deeper(self.cases)
+            text = self.deeper(self.cases)
+            self.expect("\\end{cases}")
+            return text
         raise self.error(
             f"“{word.text}” is not expected here" if word.text else "the formula ends too soon"
         )
 
+    def root(self, text: str, degree: str) -> str:
+        if name := {"(2)": "sqrt", "(3)": "cbrt"}.get(degree):
+            return f"{name}({text})"
+        if self.real and re.fullmatch(r"\(\d*[13579]\)", degree):
+            return f"(sign({text})*abs({text})^(1/{degree}))"
+        return f"({text}^(1/({degree})))"
+
     def cases(self) -> str:
         pairs = []
-        while not self.take("\\end{cases}"):
+        while self.next.text not in ("\\end{cases}", ""):
             value = self.sum()
             while self.take(",", "if", "for"):
                 pass
@@ -322,11 +255,15 @@ class _Reader:
         start, text = self.place, self.deeper(self.signed, in_bars=self.in_bars)
         if self.words[start].text in (*_CLOSING, "|"):
             return text
-        while self.next.kind == "name" or self.next.text == "(":
-            after_a_number = self.place == start + 1 and self.words[start].kind == "number"
-            if not after_a_number and self.next.text in ("(", "e"):
-                break
-            if name == "√" or self.next.is_apart and not after_a_number:
+        while self.starts_a_factor() and self.next.kind != "function":
+            so_far = self.words[start : self.place]
+            is_constant = all(w.kind != "name" or w.text in ("pi", "π") for w in so_far)
+            is_a_name = self.next.kind == "name" and self.next.text != "e"
+            is_apart = self.next.is_apart or name == self.next.text == "√"
+            if is_apart and not is_constant and not is_a_name:
+                break  # as in cos x e^x
+            is_one_word = not is_apart or is_constant and name not in ("ln", "log")
+            if name == "√" or not is_a_name or not is_one_word:
                 raise self.error(f"where does the argument of {name} end? Put it in brackets")
             text += f"*{self.power()}"
         following = self.words[min(self.place + 1, len(self.words) - 1)]

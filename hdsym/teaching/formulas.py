@@ -1,0 +1,252 @@
+"""The judge of answers that are formulas: as text, as SymPy expressions or as code."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hdsym.kernel.balls import Balls, to_flint
+from hdsym.kernel.certificate import Goal
+from hdsym.kernel.meaning import Undefined
+from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import ONE, TRUE, Term, replace
+from hdsym.reading import Unreadable
+from hdsym.reading.callables import flat
+from hdsym.reading.text import Parser
+from hdsym.reading.vocabulary import FormulaError
+from hdsym.teaching import labels, statements, student_code, typed
+from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict
+from hdsym.teaching.judges import Judge, despite_guards, graded
+from hdsym.teaching.respelling import respelled
+from hdsym.teaching.statements import Entry
+from hdsym.teaching.student_code import SAMPLES, Function, is_blank
+from hdsym.verification import Verdict
+from hdsym.verification.judge import judge
+from hdsym.verification.problem import Problem, is_function
+
+
+@contextlib.contextmanager
+def _unreadable_if_it_fails() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, Unreadable) as error:
+        raise Told("unreadable", f"{error}.") from None
+
+
+class Formulas(Judge):
+    """Formulas against a reference, or against its derivatives."""
+
+    def __init__(
+        self, reference: Any, variables: Any, domain: str, where: Any, order: int, tolerance: float
+    ) -> None:
+        self.reference, self.where, self.order, self.tolerance = reference, where, order, tolerance
+        self.counts, self.domain = domain == "counts", domain
+        facts = {"counts": {"integer": True, "positive": True}, "integers": {"integer": True}}
+        self.domain = "real" if domain in facts else domain
+        self.symbols = Problem(self.domain, variables).symbols
+        if domain in facts:
+            self.symbols = [sp.Symbol(s.name, **facts[domain]) for s in self.symbols]
+        self.names = [s.name for s in self.symbols]
+        problem, values, _ = self._problem()
+        self.values = list(map(problem.expressions.shown, values))
+        self.count = len(values) * len(self.symbols) ** order
+        is_matrix = len(self.symbols) > 1 and (order == 2) != (len(values) > 1) and order
+        self.columns = len(self.symbols) if is_matrix else 0
+        self.labels = labels.of_entries(len(values), self.names, order)
+        self.needed_at: list[int] = []
+        """Values of the one variable at which a pole of the answer is not excused."""
+        if not 0 <= tolerance < 1 or tolerance and (order or any(t.symbols for t in values)):
+            raise ValueError("a tolerance is a number from 0 to 1, for a solution that is numeric")
+
+    def _problem(self) -> tuple[Problem, list[Term], Term]:
+        problem = Problem(self.domain, self.symbols)
+        problem.only_scalars = True
+        values = self._read(problem, self.reference)
+        if self.where is None:
+            return problem, values, TRUE
+        return problem, values, problem.condition(self._read(problem, self.where, condition=True))
+
+    def _read(self, problem: Problem, x: Any, *, condition: bool = False) -> list[Term]:
+        """Flat terms in our symbols: the student's symbols count by name."""
+        if isinstance(x, list | tuple | sp.MatrixBase | np.ndarray | sp.NDimArray):
+            return [t for item in flat(x) for t in self._read(problem, item, condition=condition)]
+        if isinstance(x, str):
+            parser = Parser(problem.expressions, self.symbols)
+            if condition:
+                return [parser.condition(x)]
+            with contextlib.suppress(FormulaError):
+                return [parser.formula(x)]
+            texts = (entry.formula for entry in flat(statements.entries(x, self.names)))
+            return [self._parsed(parser, text) for text in texts]
+        if isinstance(x, sp.Basic) and not is_function(x):
+            if x.has(sp.Derivative):
+                raise ValueError("it holds a derivative that is not worked out")
+            known = {"e": sp.E} | dict(zip(self.names, self.symbols, strict=True))
+            x = x.rhs if isinstance(x, sp.Eq) and not condition else x
+            x = x.xreplace(
+                {
+                    s: known.get(s.name, known.get(s.name.replace("_", ""), s))
+                    for s in x.free_symbols
+                }
+            )
+        terms = flat(problem.read(x, "the function"))
+        renamed = dict(zip(self.names, problem.variables, strict=True))
+        if unknown := {s.data.name for t in terms for s in t.symbols} - set(renamed):
+            raise ValueError(
+                f"it uses {', '.join(sorted(unknown))}, but the names are {', '.join(self.names)}"
+            )
+        return [replace(t, {s: renamed[s.data.name] for s in t.symbols}) for t in terms]
+
+    def _parsed(self, parser: Parser, text: str) -> Term:
+        with contextlib.suppress(FormulaError):
+            return parser.formula(text)
+        return parser.formula(typed.formula(text, self.names, real=self.domain == "real"))
+
+    def __call__(self, answer: Any) -> list[Feedback]:
+        if is_function(answer) and not isinstance(answer, sp.Basic):
+            found: list[Feedback] = []
+
+            def decide(f: Function) -> Feedback:
+                found[:] = self._compared(f)
+                return max(found, key=lambda part: part.status == "undecided")
+
+            points = [
+                [round(abs(x)) + k if self.counts else x + k for k in range(len(self.names))]
+                for x in SAMPLES
+            ]
+            f = student_code.by_name(answer, self.names)
+            whole = graded(decide, f, points)
+            if self.columns and found and all(found):
+                self._require_shape(student_code.first_result(f, points))
+            return found or [whole] * self.count
+        self._refuse_leftovers(answer)
+        if is_blank(answer) and len(flat(answer)) != self.count:
+            raise Told(*UNANSWERED)
+        with _unreadable_if_it_fails():
+            written = self._written(answer)
+            entries = flat(written)
+            if self.columns and (len(entries) == self.count or not isinstance(answer, str)):
+                self._require_shape(None if entries and entries[0].label else written)
+            if len(entries) != self.count:
+                return self._compared([entry.formula for entry in entries])
+        order = labels.order([entry.label for entry in entries], self.labels)
+        return [self._weighed(k, entries[place]) for k, place in enumerate(order)]
+
+    def _written(self, answer: Any) -> Any:
+        """The answer's lists, with an `Entry` for each formula."""
+        if isinstance(answer, sp.MatrixBase | np.ndarray | sp.NDimArray):
+            answer = answer.tolist()
+        if isinstance(answer, list | tuple):
+            found = []
+            for item in answer:
+                try:
+                    found.append(self._written(item))
+                except FormulaError:  # one bad entry spoils no other
+                    found.append(Entry(item))
+            return found
+        if isinstance(answer, str) and not is_blank(answer):
+            return statements.entries(answer, self.names)
+        return Entry(answer, str(answer.lhs) if isinstance(answer, sp.Eq) else "")
+
+    def _weighed(self, k: int, entry: Entry) -> Feedback:
+        """The verdict on an entry, unless another way to take it would give the opposite."""
+        found = self._entry(k, entry.formula)
+        others = dict.fromkeys(entry.equals, entry.formula)
+        if found.status == "wrong" and isinstance(entry.formula, str):
+            others |= dict.fromkeys(entry.rivals, entry.formula)
+            others |= dict.fromkeys(respelled(entry.formula, self.names), found.reading[0])
+        opposite = {"correct": ["wrong"], "wrong": ["correct", "undecided"]}.get(found.status, [])
+        for other, taken in others.items():
+            if self._entry(k, other).status in opposite:
+                question = f"is your {self._name_of(k).rstrip(',')} “{other}” or “{taken}”?"
+                return Feedback("unreadable", f"{question} Write one of these alone.")
+        return found
+
+    def _entry(self, k: int, formula: Any) -> Feedback:
+        if is_blank(formula):
+            return Feedback(*UNANSWERED)
+        try:
+            with _unreadable_if_it_fails():
+                return self._compared(formula, [k])[0]
+        except Told as told:
+            return told.feedback
+
+    def _require_shape(self, answer: Any) -> None:
+        """A flat list may hold the rows one after another. Rows must be the right ones."""
+        rows = answer.tolist() if hasattr(answer, "tolist") else answer
+        if not isinstance(rows, list | tuple) or len(rows) < 2:
+            return
+        lengths = {len(row) for row in rows if isinstance(row, list | tuple)}
+        if lengths and lengths not in ({1}, {self.columns}):
+            raise Told("wrong", "each row must have one entry for each variable.")
+
+    def _refuse_leftovers(self, answer: Any) -> None:
+        """h**2 without quotes is a number if some earlier cell has set h."""
+        entries = flat(answer)
+        numeric = all(isinstance(x, float | complex) for x in entries)
+        is_computed = numeric and (
+            len(entries) != self.count or any(x.real % 0.5 or abs(x) > 1e9 for x in entries)
+        )
+        if is_computed and any(value.free_symbols for value in self.values) and not self.order:
+            raise Told(
+                "unreadable",
+                f"your answer is a plain number, so {self.names[-1]} may have a value from an "
+                f'earlier cell. Put the formula in quotes, as in "2{self.names[-1]}".',
+            )
+
+    def _compared(self, answer: Any, places: Sequence[int] = ()) -> list[Feedback]:
+        """Feedback on the entries at these places, or on all."""
+        problem, values, where = self._problem()
+        orders = itertools.product(problem.variables, repeat=self.order)
+        wanted, places = list(itertools.product(values, orders)), places or range(self.count)
+        given = problem.shaped(self._read(problem, answer), len(places), "your answer")
+        found = []
+        for k, formula in zip(places, given, strict=True):
+            value, by = wanted[k]
+            goal = problem.goal(self._name_of(k), formula, (ONE, by))
+            verdict = despite_guards(problem, value, [goal], where)
+            if self.counts and verdict.status == "undecided":
+                verdict = _by_parity(problem, value, goal, where) or verdict
+            part, shown = from_verdict(verdict), problem.expressions.shown(formula)
+            if not part and self._is_close(shown, self.values[k % len(self.values)]):
+                part = Feedback("correct", "close enough.")
+            for q in self.needed_at if part else ():
+                if not _has_value(formula, problem.variables[0], q):
+                    part = Feedback("wrong", f"at {self.names[0]} = {q} your answer has no value.")
+            found.append(dataclasses.replace(part, reading=() if is_function(answer) else (shown,)))
+        return found
+
+    def _name_of(self, k: int) -> str:
+        if self.columns:
+            return f"entry in row {k // self.columns + 1}, column {k % self.columns + 1},"
+        return "answer" if self.count == 1 else f"entry {k + 1}"
+
+    def _is_close(self, given: Any, true: Any) -> bool:
+        if not self.tolerance or given.free_symbols or not given.is_finite:
+            return False
+        return abs(complex(given - true)) <= (1 + 1e-9) * self.tolerance * (abs(complex(true)) or 1)
+
+
+def _has_value(formula: Term, x: Term, q: int) -> bool:
+    try:
+        with contextlib.suppress(Unknown):
+            Balls({x: to_flint(q)})(formula)
+    except Undefined:
+        return False
+    return True
+
+
+def _by_parity(problem: Problem, value: Term, goal: Goal, where: Term) -> Verdict | None:
+    """A proof for even and odd counts apart, which settles a rounding such as n(n − 1) // 2."""
+    for counts in itertools.product(*((2 * n, 2 * n - 1) for n in problem.variables)):
+        new = dict(zip(problem.variables, counts, strict=True))
+        case = dataclasses.replace(goal, formula=replace(goal.formula, new))
+        if not (verdict := judge(problem, replace(value, new), [case], replace(where, new))):
+            return None
+    return verdict

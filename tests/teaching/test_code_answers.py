@@ -1,0 +1,167 @@
+"""Students' code: guards, the order of parameters, and state that outlives a sweep."""
+
+import textwrap
+
+import numpy as np
+import pytest
+
+from hdsym.teaching import EXERCISES, Exercise, solutions
+from hdsym.teaching.libraries import GRAPHS, OPERATORS
+from hdsym.teaching.working import source_of
+
+
+def with_methods(kind, methods, before=""):
+    """A model class as a student's own, with these methods in place of the model's."""
+    names = {"np": np, "Node": solutions.Node, "__name__": "__main__"}
+    methods = textwrap.indent(textwrap.dedent(methods), "    ")
+    exec(f"{before}\n{source_of(kind)}\n{methods}", names)
+    return names[kind.__name__]
+
+
+@pytest.mark.parametrize(
+    ("kind", "part"), [(solutions.Dual, "x"), (solutions.HyperDual, "x"), (solutions.Value, "data")]
+)
+def test_a_guard_may_refuse_a_tiny_constant(kind, part):
+    guarded = f"""
+        def __truediv__(self, other):
+            if abs(other.{part} if isinstance(other, {kind.__name__}) else other) < 1e-12:
+                raise ZeroDivisionError
+            return self * other**-1
+    """
+    programs = {name: OPERATORS[name] for name in ("a / b", "a / c")}
+    if kind is solutions.Value:
+        exercise = Exercise.engine(programs=programs)
+    else:
+        exercise = Exercise.number_class(
+            programs=programs, parts=2 if kind is solutions.Dual else 4
+        )
+    assert exercise.check(with_methods(kind, guarded), raises=True)
+
+
+ADDING = "def __iadd__(self, other):\n    self.x += other.x\n{}    return self"
+POWER = "def __pow__(self, n): return Dual(self.x**n, {} * self.x ** (n - 1) * self.dx)"
+BY_TYPE = """
+    def __mul__(self, other):
+        if type(other) in (int, float):
+            return Dual(self.x * other, {})
+        return Dual(self.x * other.x, self.dx * other.x + self.x * other.dx)
+"""
+
+
+@pytest.mark.parametrize(
+    ("methods", "status"),
+    [
+        (ADDING.format(""), "wrong"),
+        (ADDING.format("    self.dx += other.dx\n"), "correct"),
+        (POWER.format("(abs(n) if n % 2 == 0 else n)"), "wrong"),
+        (POWER.format("(abs(n) if n % 1 else n)"), "wrong"),
+        (BY_TYPE.format("self.dx * other"), "correct"),
+        (BY_TYPE.format("self.dx"), "wrong"),
+    ],
+)
+def test_number_classes(methods, status):
+    feedback = EXERCISES["2.4"].check(with_methods(solutions.Dual, methods))
+    assert feedback.status == status, feedback
+
+
+SWEEP = """
+def backward(self{parameters}):
+    {first}
+    def visit(node):
+        if node not in seen:
+            seen.add(node)
+            for parent, _ in node.parents:
+                visit(parent)
+            tape.append(node)
+    visit(self)
+    self.grad = 1
+    for node in reversed(tape):
+        for parent, pull in node.parents:
+            parent.grad = parent.grad + pull(node.grad)
+        {then}
+"""
+TAPED = """
+def __init__(self, data, parents=()):
+    self.data, self.parents, self.grad = data, parents, 0
+    TAPE.append(self)
+def backward(self):
+    self.grad = 1
+    for node in reversed(TAPE):
+        for parent, pull in node.parents:
+            parent.grad = parent.grad + pull(node.grad)
+"""
+
+
+@pytest.mark.parametrize(
+    ("methods", "status"),
+    [
+        (SWEEP.format(parameters=", tape=[], seen=set()", first="", then=""), "wrong"),
+        (SWEEP.format(parameters=", seen=set()", first="tape = []", then=""), "wrong"),
+        (SWEEP.format(parameters="", first="tape, seen = TAPE, set()", then=""), "wrong"),
+        (
+            SWEEP.format(parameters="", first="tape, seen = [], set()", then="node.parents = ()"),
+            "correct",
+        ),
+        (
+            SWEEP.format(parameters="", first="TAPE.clear(); tape, seen = TAPE, set()", then=""),
+            "correct",
+        ),
+        (TAPED, "correct"),
+        (TAPED + "    TAPE.clear()", "correct"),
+    ],
+)
+def test_a_second_sweep(methods, status):
+    feedback = EXERCISES["9.2"].check(with_methods(solutions.Node, methods, "TAPE = []"))
+    assert feedback.status == status, feedback
+
+
+def test_an_attribute_is_not_the_driver_of_the_same_name():
+    exercise = Exercise.engine(programs={"a * b": GRAPHS["a * b"]}, refuse_drivers=True)
+    for line, status in ("self.trace = []", "correct"), ("self.trace = trace", "wrong"):
+        methods = f"def lift(self, other):\n    {line}\n    return other"
+        engine = with_methods(solutions.Node, methods, "from hdsym import trace")
+        assert exercise.check(engine).status == status
+
+
+def refusing(test, rule):
+    def guarded(g, *xs):
+        if test(xs[0]):
+            raise ValueError("not allowed")
+        return rule(g, *xs)
+
+    return guarded
+
+
+def is_singular(a):
+    return abs(np.linalg.det(a)) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("number", "answer", "status"),
+    [
+        ("11.1", refusing(is_singular, solutions.solve_vjp), "correct"),
+        ("12.2", refusing(is_singular, solutions.inverse_vjp), "correct"),
+        ("12.2", refusing(is_singular, lambda g, a: solutions.inverse_vjp(g, a.T)), "wrong"),
+        ("12.2", refusing(lambda a: np.linalg.det(a) < 1e-12, solutions.inverse_vjp), "wrong"),
+        ("10.2", lambda x, b, g: (g, g.sum(0)), "correct"),
+        ("10.3", lambda x, w, g: (g @ w.T, x.T @ g), "correct"),
+        ("10.3", lambda A, B, G: (G @ B.T, A.T @ G), "correct"),
+        ("10.3", lambda x, w, g: (g @ w.T, -x.T @ g), "wrong"),
+        ("10.3", lambda x, w, dout: (dout @ w.T, x.T @ dout), "unreadable"),
+        ("5.1", lambda g1, p, q, r: p * g1**2 + q * r, "unreadable"),
+        ("2.1", lambda x1, x2, d1, d2: (x1 / x2, (d1 * x2 - x1 * d2) / x2**2), "correct"),
+        ("2.1", lambda x1, x2, d1, d2: (x1 / x2, (d1 * x2 + x1 * d2) / x2**2), "wrong"),
+        ("2.1", lambda a_v, b_v, a_d, b_d: (a_v / b_v, (a_d - a_v * b_d / b_v) / b_v), "correct"),
+        ("3.2", lambda a, b, *d: solutions.multiply((a, *d[:3]), (b, *d[3:])), "correct"),
+        ("3.2", lambda a, b, *d: solutions.multiply((a, *d[::2]), (b, *d[1::2])), "correct"),
+    ],
+)
+def test_guards_and_parameters(number, answer, status):
+    feedback = EXERCISES[number].check(answer)
+    assert feedback.status == status, feedback
+
+
+def test_a_rule_is_tried_only_where_it_is_claimed():
+    rule = refusing(lambda x: np.any(x <= 1), lambda g, x: g / np.sqrt(x * x - 1))
+    assert Exercise.vjp(np.arccosh, [(2,)], where=lambda x: x > 1).check(rule, raises=True)
+    assert Exercise.vjp(np.arccosh, [("n",)], where=lambda x: x > 1).check(rule).status != "wrong"

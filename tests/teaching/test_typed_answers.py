@@ -1,0 +1,150 @@
+"""Text around a formula, and text that can be read in two ways."""
+
+import pytest
+import sympy as sp
+
+from hdsym.teaching import EXERCISES, Exercise
+
+formula, derivative = Exercise.formula, Exercise.derivative
+SLOPE = "(xe^x-e^x+1)/x^2"
+BY_A, BY_B = "-y/(3y²+a)", "1/(3y²+a)"
+MIXED = "2x + (1+xy)e^(xy)"
+
+
+def check(exercise, answer):
+    return (EXERCISES[exercise] if isinstance(exercise, str) else exercise).check(answer)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer"),
+    [
+        ("3.3", "log x ≈ (x-1) - (x-1)^2/2"),
+        ("3.3", r"\ln(x) \approx (x-1) - ½(x-1)²"),
+        (formula("x-x^3/6"), "sin(x) ≈ x - x^3/6"),
+        (formula("sqrt(2)"), "√2 ≈ 1.414"),
+        ("1.2", "2√u = 0.00000002"),
+        ("1.2", "2 sqrt(u) = 10^-8"),
+        ("1.2", "E(√u) = h + u/h = 2√u, where h = √u"),
+        ("1.2", "2√u for u > 0"),
+        ("1.1", "h^2 -> 0 as h -> 0"),
+        (derivative("x^3"), "3x^2 = 12 at x = 2"),
+        (derivative("x^3"), "f(x) = x^3 -> f'(x) = 3x^2"),
+        (derivative("x^3 + x"), r"\frac{d}{dx}(x^3 + x) = 3x^2 + 1"),
+        ("4.1", "x -= (x^2-2)/(2x)"),
+        ("4.1", "xₙ₊₁ = x/2 + 1/x"),
+        ("4.2", "f^(3)(x) = (x + 3)e^x"),
+        ("4.2", "d^3f/dx^3 = (x + 3)e^x"),
+        ("6.2", "n(n+1)/2 - n = n(n-1)/2"),
+        ("7.1", "asec'(x) = 1/(|x|√(x²-1)) for |x| > 1"),
+        ("12.1", f"{SLOPE} when x != 0, 1/2 when x = 0"),
+        ("12.1", f"1/2 at x = 0, {SLOPE} elsewhere"),
+        ("12.1", f"f'(x) = 1/2 if x = 0, else {SLOPE}"),
+        ("12.1", rf"f'(x) = \begin{{cases}} 1/2 & x = 0 \\ {SLOPE} & x \ne 0 \end{{cases}}"),
+        ("9.4", "Hv = [2ay+2bx, 2ax]^T"),
+        ("9.4", "w_2 = 2ax, w_1 = 2ay+2bx"),
+        ("6.5", "J(x, y) = np.array([[y, x], [1, cos y], [0, 2y]])"),
+        (formula("x"), r"\sqrt[5]{x^5}"),
+        (formula("x^(1/5)", domain="complex"), r"\sqrt[5]{x}"),
+        (formula("x^3/2"), "x^3/2"),
+        (derivative("sin(pi*x)"), r"\pi\cos\pi x"),
+        (formula("x"), r"2\frac{x}{2}"),
+    ],
+)
+def test_right_answers(exercise, answer):
+    assert (feedback := check(exercise, answer)).status == "correct", feedback
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer"),
+    [
+        ("4.1", "x -= x/2 + 1/x"),
+        ("6.3", "x += 2x/3"),
+        ("3.3", "log x ≈ (x-1) - (x-1)^2"),
+        ("1.2", "3u^1/2"),
+        ("12.1", f"{SLOPE} when x != 0, 1 when x = 0"),
+        ("12.1", f"{SLOPE} for x != 0"),
+        ("12.5", "AD f'(0) = 1, true f'(0) = 0"),
+    ],
+)
+def test_wrong_answers(exercise, answer):
+    assert (feedback := check(exercise, answer)).status == "wrong", feedback
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer", "mend"),
+    [
+        ("1.2", "2u^1/2", "2u^(1/2)"),
+        ("1.2", "2*u**1/2", "2*u**(1/2)"),
+        (derivative("sqrt(x)"), "(1/2)x^-1/2", "x^(-1/2)"),
+        (derivative("2^x"), "ln2(2^x)", "brackets"),
+        (derivative("2^x"), "ln 2 (2^x)", "brackets"),
+        (derivative("sin(x/2)"), "½cos ½x", "cos ((1/2)x)"),
+        (derivative("sin(x*exp(x))"), "(1+x)e^x cos xe^x", "brackets"),
+        (derivative("sin(2*sqrt(x))"), "cos 2√x * x^(-1/2)", "brackets"),
+        (formula("5/2"), r"2\frac{1}{2}", "2 + "),
+        (derivative("exp(x^2)"), "2xeˣ²", "x^2"),
+        (derivative("exp(2*x)"), "2exp2x", "exp 2x"),
+        (formula("log(2*x)"), "log2x", "log 2x"),
+        (formula("a*sin(x) + b*cos(x)", variables="a b x"), "asinx + bcosx", "a sinx"),
+        (formula("2*x + 2*e - 1"), "2x+2e-1", "2*e"),
+        (formula("1/(1 - x)"), "1 + x ≈ 1/(1 - x)", "alone"),
+        ("6.3", "-x = 2x/3", "alone"),
+        ("6.3", "x - x_new = 2x/3", "x - x_new"),
+        ("6.3", "log y = 2x/3", "log y"),
+        ("11.5", "y3/3 = (x1 y2 + 2 x2 y1 + 3 x3 y0)/3", "y3/3"),
+        ("7.1", "1/(|x|√(x²-1)) for x = 2", "alone"),
+        ("12.1", f"{SLOPE}, with f'(0) = 1/2", "cases"),
+        ("12.1", f"{SLOPE}, 1/2 at x = 0", "each case"),
+        ("9.1", "u = 1+2xy, x = y+2xy², v = x+2x²y", "ū, x̄, ȳ"),
+        ("11.2", f"dy/db = {BY_A}, {BY_B}", "∂y/∂a, ∂y/∂b"),
+        ("11.2", f"∂y/∂(b, a) = ({BY_A}, {BY_B})", "order"),
+        ("6.5", "df/dx = [y, 1, 0], df/dy = [x, cos y, 2y]", "rows"),
+        ("6.5", "[[y, x], [1, cos y], [0, 2y]]^T", "transpose"),
+        ("6.5", "J^T = [[y, x], [1, cos y], [0, 2y]]", "J^T"),
+        ("6.3", "(" * 500 + "x" + ")" * 500, "nested"),
+    ],
+)
+def test_what_is_in_doubt_is_asked_about(exercise, answer, mend):
+    assert (feedback := check(exercise, answer)).status == "unreadable", feedback
+    assert mend in feedback.message
+
+
+@pytest.mark.parametrize(
+    ("exercise", "template", "first", "second"),
+    [
+        ("11.2", "(∂y/∂b, ∂y/∂a) = (@1, @2)", BY_B, BY_A),
+        ("11.2", "δy/δb = @1, δy/δa = @2", BY_B, BY_A),
+        ("11.2", "(dy/db = @1, dy/da = @2)", BY_B, BY_A),
+        ("11.2", "∂y/∂b = @1\n∂y/∂a = @2", BY_B, BY_A),
+        ("11.2", "dy_db = @1, dyda = @2", BY_B, BY_A),
+        ("11.2", r"\partial_b y = @1, \frac{\mathrm{d}y}{\mathrm{d}a} = @2", BY_B, BY_A),
+        ("12.5", "AD f'(0) = @1, true f'(0) = @2", "0", "1"),
+        ("9.1", "(x̄, ȳ, ū) = (@1, @2, 1+2xy)", "y+2xy²", "x+2x²y"),
+        ("9.1", r"\bar{y} = @1, x.grad = @2, dz/du = 1+2xy", "x+2x²y", "y+2xy²"),
+        ("6.1", f"f_xx = 2y + y²e^(xy), f_yy = @1, f_xy = @2, f_yx = {MIXED}", "x²e^(xy)", MIXED),
+        (
+            derivative("x^3*y", order=2, variables="x y"),
+            r"∂²f/∂y² = @1, \frac{\partial^2 f}{\partial x^2} = @2, H_12 = 3x², d²f/dydx = 3x²",
+            "0",
+            "6xy",
+        ),
+        (
+            "6.5",
+            "df1/dx = y, df2/dx = @1, df3/dx = 0, df1/dy = @2, df2/dy = cos y, df3/dy = 2y",
+            "1",
+            "x",
+        ),
+        (derivative("x^2*y", variables="x y"), "fy = @1, f'_x = @2", "x^2", "2xy"),
+        (derivative("x1^2*x2", variables="x1 x2"), "∂f/∂x₂ = @1, f_x1 = @2", "x₁²", "2x₁x₂"),
+        (formula(["1", "2"], labels=["low", "high"]), "high = @1, low = @2", "2", "1"),
+    ],
+)
+def test_labels_decide_the_order(exercise, template, first, second):
+    for (a, b), status in ((first, second), "correct"), ((second, first), "wrong"):
+        feedback = check(exercise, template.replace("@1", a).replace("@2", b))
+        assert feedback.status == status, feedback
+
+
+def test_the_left_side_of_an_equation_is_a_label():
+    x, y, fx, fy = sp.symbols("x y f_x f_y")
+    assert derivative("x*y", variables="x y").check([sp.Eq(fy, x), sp.Eq(fx, y)])
