@@ -87,6 +87,31 @@ def _bessel(name: str, sign: int) -> Formula:
     return function
 
 
+def _confluent(name: str) -> Formula:
+    """These have no poles in x. SciPy overflows on the way for a large c, and mpmath does not."""
+
+    def function(*args: Num) -> Num:
+        y, (*_, c, x) = np.array(_of_scipy(name)(*args)), args
+        if np.any(lost := ~np.isfinite(y) & np.isfinite(sum(args)) & (c.real > 0) & (abs(x) < 1e4)):
+            exact = _through_mpmath(name)(
+                *(a[lost].astype(complex) for a in np.broadcast_arrays(*args))
+            )
+            y[lost] = exact if np.iscomplexobj(y) else exact.real
+        return y[()]
+
+    return function
+
+
+def _undefined_where(name: str, is_outside: Formula) -> Formula:
+    """SciPy gives ∞ outside these domains, which would pass for a pole."""
+
+    def function(*args: Num) -> Num:
+        y = _of_scipy(name)(*args)
+        return np.where(np.isinf(y) & is_outside(*args), np.nan, y)[()]
+
+    return function
+
+
 def _through_mpmath(name: str) -> Formula:
     def function(*args: Num) -> Num:
         import mpmath
@@ -142,6 +167,9 @@ _FUNCTIONS: dict[str, Formula] = {
     "jv": _bessel("jv", -1),
     "iv": _bessel("iv", 1),
     "spherical_jn": _spherical_jn,
+    **{name: _confluent(name) for name in ("hyp0f1", "hyp1f1")},
+    "hyp2f1": _undefined_where("hyp2f1", lambda a, b, c, x: x.real > 1),
+    "hurwitz_zeta": _undefined_where("hurwitz_zeta", lambda s, x: s == 1),
     "power": _power,
     "times": lambda a, b: np.where(a == 0, 0, a * b)[()],
     # + 0.0 turns √-0.0 into +0.0, so that the slope there is +∞.

@@ -54,7 +54,7 @@ FUNCTIONS: dict[str, Formula] = {name: getattr(sp, name) for name in _SAME_NAME.
     "sinc": lambda x: sp.sinc(sp.pi * x),
     "jv": sp.besselj,
     "iv": sp.besseli,
-    "gammainc": lambda a, x: sp.lowergamma(a, x) / sp.gamma(a),
+    "gammainc": lambda a, x: sp.lowergamma(a, x) / sp.gamma(a) if a != 0 else sp.sign(x),
     "gammaincc": lambda a, x: sp.uppergamma(a, x) / sp.gamma(a),
     "betainc": lambda a, b, x: sp.betainc_regularized(a, b, 0, x),
     "cosine_integral": lambda x: sp.Ci(abs(x)),

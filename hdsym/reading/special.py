@@ -41,7 +41,7 @@ def _is_whole(n: Term) -> bool:
     def keeps_whole(t: Term) -> bool:
         if t.op in ("number", "symbol"):
             return bool(t.data.denominator == 1 if t.op == "number" else t.data.integer)
-        return t.op in ("add", "mul")
+        return t.op in ("add", "mul", "abs")
 
     return all(map(keeps_whole, subterms(folded(n))))
 
