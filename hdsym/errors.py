@@ -51,7 +51,7 @@ class UnprovedRuleWarning(UserWarning):
     """A rule was defined that could be neither proved nor refuted."""
 
 
-_LIBRARIES = {"hdsym", "numpy", "scipy", "sympy", "mpmath", "pandas", "jax", "jaxlib", "torch"}
+_LIBRARIES = set("hdsym numpy scipy sympy mpmath pandas jax jaxlib torch _pytest".split())
 _PYTHON = os.path.dirname(os.__file__)
 
 

@@ -80,7 +80,9 @@ def _parser() -> argparse.ArgumentParser:
         help="such as x,y (default: the names in the value); other names are parameters",
     )
     verify.add_argument("--domain", choices=["real", "complex"])
-    verify.add_argument("--where", help='a condition, such as "x > 1"')
+    verify.add_argument(
+        "--where", action="append", help='a condition, such as "x > 1"; may be repeated'
+    )
     verify.add_argument("--accuracy", action="store_true", help="also measure the error in float64")
     verify.add_argument("--json", action="store_true", help="print a report as JSON")
     verify.add_argument("--jobs", type=_count, default=1, help="processes to use (default: 1)")

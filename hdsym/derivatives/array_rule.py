@@ -9,6 +9,7 @@ and the user's rule is what computes J·d. So `f` itself only ever sees plain nu
 
 from __future__ import annotations
 
+import copy
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -84,7 +85,7 @@ class ArrayRule:
                 self._warn_of_border(top)
             return self._on_series(top, args)
         points = [xs for rule, tag, xs in _RUNNING.get() if rule is self and tag <= top.tag]
-        if points and not all(map(operator.is_, points[-1], args)):
+        if points and not all(map(_is_same, points[-1], args)):
             # The derivative applies this very function to its tangent, which would never end.
             return self.value(*map(_handed, data))
         xs = [_handed(a._value if isinstance(a, Box) and a.tag == top.tag else a) for a in data]
@@ -109,7 +110,7 @@ class ArrayRule:
         if not top._is_complete:
             return self.value(*args)
         for rule, xs, known in _SERIES.get():
-            if rule is self and all(map(operator.is_, xs, args)):
+            if rule is self and all(map(_is_same, xs, args)):
                 return known
             if rule is self:  # the derivative applies this very function to its tangent
                 return self.value(*args)
@@ -161,7 +162,10 @@ class ArrayRule:
 
     def _forward(self, ds: list[Num], xs: list[Num], count: int) -> list[Num]:
         assert self.jvp
-        return [0 if y is None else y for y in _listed(self.jvp(_packed(ds), *xs), count)]
+        return [
+            0 if y is None else y
+            for y in _listed(self.jvp(_packed(_copies(ds)), *_copies(xs)), count)
+        ]
 
     def _changes(self, xs: list[Num], ds: list[Num], ys: list[Num]) -> list[Num]:
         """J·d for each result. From a vjp, that is the gradient of ⟨Jᵀg, d⟩ by g."""
@@ -191,11 +195,26 @@ class ArrayRule:
 
         def product(g: Num) -> Num:
             assert self.vjp
-            pairs = zip(_listed(self.vjp(_packed(parted(g)), *xs), len(xs)), ds, strict=True)
+            pairs = zip(
+                _listed(self.vjp(_packed(_copies(parted(g))), *_copies(xs)), len(xs)),
+                ds,
+                strict=True,
+            )
             return sum(np.sum(bar * d) for bar, d in pairs if bar is not None)
 
         ones = broadcast(one_like(value_of(unwrap(xs[0]))), (int(ends[-1]),))
         return parted(gradient(product, ones, method="adjoint"))
+
+
+def _copies(xs: list[Num]) -> list[Num]:
+    """The user's code may write to what it is given."""
+    return list(map(copy.copy, xs))
+
+
+def _is_same(x: Num, given: Num) -> bool:
+    """Whether an argument is `x` or a copy, which holds the same number until it is changed."""
+    a, b = unwrap(x), unwrap(given)
+    return a is b or type(a) is type(b) is np.ndarray and np.array_equal(a, b)
 
 
 def _listed(results: Any, count: int) -> list[Any]:

@@ -15,6 +15,17 @@ class NeedsShapes(Unreadable):
         )
 
 
+WITH_CUTS = ("sqrt", "log", "log10", "asin", "acos", "acosh", "atanh")
+
+
+class LeavesTheReals(Unreadable):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"cmath.{name} has values where the real function has none. "
+            f'Use math.{name}, or domain="complex"'
+        )
+
+
 class TooLarge(Unreadable):
     """Even to print the formula may take for ever."""
 

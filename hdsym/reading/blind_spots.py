@@ -1,4 +1,4 @@
-"""What array code can do that no trace of it shows. Its bytecode gives it away."""
+"""What code can do that no trace of it shows. Its bytecode gives it away."""
 
 from __future__ import annotations
 
@@ -16,12 +16,29 @@ _TYPES = "ndarray float float64 generic"
 _NOT_ABOUT_VALUES = ("ImportError", "ModuleNotFoundError", "KeyError")
 
 
-def _has_fallback(code: CodeType) -> bool:
-    """Whether an `except` clause could catch what an operation raises for some values."""
-    return "suppress" in code.co_names or any(
-        (a.opname, b.opname) == ("PUSH_EXC_INFO", "POP_TOP")
-        or (b.opname == "CHECK_EXC_MATCH" and a.argval not in _NOT_ABOUT_VALUES)
-        for a, b in itertools.pairwise(dis.get_instructions(code))
+def caught_by(code: CodeType) -> set[str]:
+    """The names of the exceptions that code may catch."""
+    found, names = {"BaseException"} if "suppress" in code.co_names else set(), list[str]()
+    for a, b in itertools.pairwise(dis.get_instructions(code)):
+        if (a.opname, b.opname) == ("PUSH_EXC_INFO", "POP_TOP"):
+            found.add("BaseException")
+        names += [a.argval] * a.opname.startswith("LOAD_")
+        if b.opname == "CHECK_EXC_MATCH":
+            found.update(map(str, names[-(a.arg or 1) if a.opname == "BUILD_TUPLE" else -1 :]))
+    return found.union(*(caught_by(c) for c in code.co_consts if isinstance(c, CodeType)))
+
+
+def compares_types(code: CodeType) -> bool:
+    """As in `type(x) is float`, which no stand-in for x can answer as x would."""
+    return "type" in code.co_names and not set(code.co_names).isdisjoint(_TYPES.split())
+
+
+def _is_exactly_a_tensor(code: CodeType) -> bool:
+    steps = list(dis.get_instructions(code))
+    calls_type = any(s.opname == "LOAD_GLOBAL" and s.argval == "type" for s in steps)
+    return calls_type and any(
+        a.argval in ("Tensor", "Array") and b.opname in ("IS_OP", "COMPARE_OP", "BUILD_TUPLE")
+        for a, b in itertools.pairwise(steps)
     )
 
 
@@ -29,7 +46,7 @@ def refuse_blind_spots(codes: Iterable[CodeType], *, on_numpy: bool) -> None:
     """A framework traces with arrays of its own type, but NumPy code is traced with ours."""
     for code in codes:
         names, who = set(code.co_names), code.co_name
-        if _has_fallback(code):
+        if caught_by(code).difference(_NOT_ABOUT_VALUES):
             raise Unreadable(
                 f"{who} catches exceptions, and traced operations raise none, so its fallback "
                 "cannot be read. Test for the case with a condition, or verify each part alone"
@@ -39,10 +56,13 @@ def refuse_blind_spots(codes: Iterable[CodeType], *, on_numpy: bool) -> None:
                 f"{who} uses .{min(found)}, so its result may depend on the order of an array in "
                 "memory, which a shape does not tell"
             )
-        asks = names.intersection(_KINDS.split()) or (
-            "type" in names and names.intersection(_TYPES.split())
-        )
-        if on_numpy and asks:
+        if on_numpy:
+            asks = names.intersection(_KINDS.split()) or ["type"] * compares_types(code)
+        else:
+            asks = names & {"Tracer"} or ["type"] * _is_exactly_a_tensor(code)
+        if "int" in names and any(s.opname == "MATCH_CLASS" for s in dis.get_instructions(code)):
+            asks = {"match"}
+        if asks:
             raise Unreadable(f"{who} asks what kind of object it has ({min(asks)})")
         nested = (c for c in code.co_consts if isinstance(c, CodeType))
         refuse_blind_spots(nested, on_numpy=on_numpy)

@@ -19,17 +19,19 @@ import numpy as np
 import sympy as sp
 
 from hdsym.arrays import Array
-from hdsym.arrays.standing_in import contents, reachable, with_stand_ins
+from hdsym.arrays.standing_in import contents, reachable, users_code, with_stand_ins
 from hdsym.errors import is_deliberate, is_users
 from hdsym.fields import Condition
 from hdsym.kernel.terms import FALSE, TRUE, UNDEFINED, Term
 from hdsym.reading import Unreadable, building, first_line
+from hdsym.reading.blind_spots import compares_types
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import Context, Habits, as_term, building_in
 from hdsym.reading.stand_ins import stand_in
 from hdsym.reading.traced import Stop, Test, Traced
 
 MOST_PATHS = 256
+_OF_ARRAYS = {"dtype", "__len__", "__iter__", "__array__", "__getitem__", "astype"}
 KEEPS_STATE = (
     "a function keeps something that depends on the branch it takes, which another could read. "
     "Let each work from the arguments alone"
@@ -202,7 +204,7 @@ def has_branches(function: Any) -> bool:
 
 def _asks_is_true(function: Any) -> bool:
     return any(
-        isinstance(a.argval, bool) and a.opname == "LOAD_CONST" and b.opname == "IS_OP"
+        str(a.argval) in ("True", "False", "True_", "False_") and b.opname == "IS_OP"
         for steps in _instructions(function)
         for a, b in itertools.pairwise(steps)
     )
@@ -250,7 +252,27 @@ def read_callable(
         )
     if context.habits.compares and _asks_is_true(function):
         raise Unreadable("`is True` and `is False` cannot be followed: write the condition alone")
+    context.habits.differs_by_type = _differs_by_type(function, arguments, context, result)
     return result, context.habits
+
+
+def _differs_by_type(
+    function: Callable[..., Any], arguments: Sequence[Any], context: Context, result: Nested
+) -> bool:
+    """`isinstance` can be answered each way in turn; `type` and `hasattr` cannot."""
+    for code in users_code(function):
+        if compares_types(code) or "hasattr" in code.co_names and _OF_ARRAYS & set(code.co_consts):
+            return True
+    for kind in (np.float64, np.ndarray) if context.habits.asks_type else ():
+        posing = dataclasses.replace(context, habits=Habits(), poses_as=kind)
+        try:
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                other = _Paths(with_stand_ins(function, stand_in), arguments, posing).follow({})
+        except Exception:
+            return True
+        if other != result and not isinstance(other, Exception):
+            return True
+    return False
 
 
 def run_inside(function: Callable[..., Any], *args: Term) -> Nested:

@@ -32,8 +32,14 @@ class Habits:
     uses_sympy: bool = False
     """SymPy has had more than one step at a time, and may have simplified."""
     asks_type: bool = False
+    differs_by_type: bool = False
+    """It may compute something else for NumPy's numbers than for Python's."""
     compares: bool = False
     keeps_state: bool = False
+    reorders: bool = False
+    """It has computed with an array that is not in C's order."""
+    perhaps_shared: list[Any] = field(default_factory=list)
+    """Arrays of terms that it has reshaped since, which NumPy may or may not have copied."""
     stopped: Exception | None = None
     """Why the reading was stopped, even if a bare `except` has swallowed that."""
 
@@ -47,6 +53,8 @@ class Context:
     branch: Callable[[Term], bool] = _no_branching
     test: type[Condition] = Condition
     habits: Habits = field(default_factory=Habits)
+    poses_as: type | None = None
+    """What a traced number is to `isinstance`, if not one of Python's."""
 
 
 CONTEXT: ContextVar[Context] = ContextVar("context")

@@ -17,7 +17,7 @@ from hdsym.arrays.standing_in import with_stand_ins
 from hdsym.errors import MathDomainError
 from hdsym.fields import Condition, Num
 from hdsym.kernel.terms import Term
-from hdsym.reading import NeedsShapes, Unreadable
+from hdsym.reading import WITH_CUTS, LeavesTheReals, NeedsShapes, Unreadable
 from hdsym.reading.field import CONTEXT, TERMS, as_term
 from hdsym.reading.traced import Shape, Test, Traced, stop, traced
 from hdsym.rules import SHIPPED
@@ -67,6 +67,9 @@ def _math(name: str, checked: bool, *args: Num, **options: Any) -> Num:
     ours = _OURS.get(name) or SHIPPED.get(name) or UFUNCS.get(name)
     if ours is None or options or name == "remainder":
         stop(Unreadable(f"there is no formula for math.{name}"))
+    if not checked and name in WITH_CUTS and CONTEXT.get().floats:
+        if not any(TERMS.is_complex(as_term(x)) for x in args):
+            stop(LeavesTheReals(name))
     if checked and name in _RAISES and _RAISES[name](*args):
         raise MathDomainError("math domain error")
     return traced(ours(*(Traced(as_term(x)) for x in args)))
@@ -95,7 +98,11 @@ def _sympy(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:
 def _as_array(x: Any, dtype: Any = None, **options: Any) -> Num:
     if type(x) is Traced:
         return x.astype(dtype or float)
-    return x.astype(dtype or bool) if isinstance(x, Test) else np.array(x, object)
+    if isinstance(x, Test):
+        return x.astype(dtype or bool)
+    if np.dtype(dtype).kind not in "fcO":
+        stop(Unreadable(f"a cast to {np.dtype(dtype)} cannot be read"))
+    return np.array(x, object)
 
 
 def _allocating(theirs: Any, like: Callable[..., Any]) -> Callable[..., Any]:

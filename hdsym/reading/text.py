@@ -15,7 +15,7 @@ import sympy as sp
 
 from hdsym.kernel import table
 from hdsym.kernel.terms import Term, make, number
-from hdsym.reading import building, vocabulary
+from hdsym.reading import WITH_CUTS, LeavesTheReals, building, vocabulary
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import Context, building_in
 from hdsym.reading.vocabulary import (
@@ -100,6 +100,9 @@ class Parser:
             raise FormulaError(f"a formula must be text or a number, not {type(text).__name__}")
         if len(str(text)) > MOST_LENGTH:
             raise FormulaError(f"the formula is longer than {MOST_LENGTH} characters")
+        for raised in re.findall(r"(\S)\s*(?:\^|\*\*)", str(text)):
+            if _style(raised) == "<super>":
+                raise FormulaError(f"a power after {raised} needs brackets, as in (x²)^3")
         self._text, self._place, self._depth = cleaned(str(text)), 0, 0
         self._tokens = [
             (m.lastgroup, m.group(m.lastgroup or 0), m.start(m.lastgroup or 0))
@@ -235,6 +238,8 @@ class Parser:
             )
         name, called = _PREFIX.sub("", word), self._tokens[self._place + 1][1] == "("
         if called and name in FUNCTIONS:
+            if word.startswith("cmath.") and name in WITH_CUTS and self.expressions.real:
+                raise LeavesTheReals(name)
             self._place += 2
             return vocabulary.call(name, self._list()[0], word.rpartition(".")[0])
         if word not in self.symbols and name not in CONSTANTS:

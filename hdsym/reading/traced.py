@@ -50,8 +50,9 @@ class Stop(BaseException):
 
 
 def stop(reason: Unreadable) -> NoReturn:
-    if context := CONTEXT.get(None):
-        context.habits.stopped = reason
+    if (context := CONTEXT.get(None)) is None:  # the number was kept from a reading that is over
+        raise reason
+    context.habits.stopped = reason
     raise Stop(reason)
 
 
@@ -245,6 +246,8 @@ class Traced(Number):
         if user_asks_type():
             if context := CONTEXT.get(None):
                 context.habits.asks_type = True
+                if context.poses_as:
+                    return context.poses_as
             return complex if TERMS.is_complex(self._value) else float
         return Traced
 

@@ -16,13 +16,14 @@ from pathlib import Path
 from typing import Any
 
 from hdsym.derivatives.array_rule import ArrayRule
+from hdsym.reading import Unreadable
 from hdsym.rules import Rule
 from hdsym.verification.accuracy import Accuracy, accuracy
 from hdsym.verification.define import COLLECTED
 from hdsym.verification.problem import TIMEOUT
 from hdsym.verification.text import TextRule
 from hdsym.verification.verdict import Verdict
-from hdsym.verification.verify import verify
+from hdsym.verification.verify import unreadable, verify
 
 FORMAT = 1
 
@@ -66,6 +67,9 @@ def check(item: Item, timeout: float | None = TIMEOUT, with_accuracy: bool = Fal
             if isinstance(rule, Rule)
             else rule.verify()
         )
+    except Unreadable as reason:
+        verdict = unreadable(None, "real", reason)
+        return Outcome(item, dataclasses.replace(verdict, subject="a formula", name=item.name))
     except Exception as error:
         plain = isinstance(error, ValueError | TypeError)
         return Outcome(item, error=str(error) if plain else f"{type(error).__name__}: {error}")

@@ -7,7 +7,8 @@ import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
 
-from hdsym.kernel.certificate import Claim, Goal
+from hdsym.arrays.standing_in import users_code
+from hdsym.kernel.certificate import Claim, Goal, Outside, Pole
 from hdsym.kernel.checker import Proved, Refuted
 from hdsym.kernel.table import unfolded_subterms
 from hdsym.kernel.terms import TRUE, Term
@@ -17,6 +18,7 @@ from hdsym.proof.points import Values
 from hdsym.proof.prover import Gap
 from hdsym.proof.search import Limits
 from hdsym.reading import first_line
+from hdsym.reading.blind_spots import caught_by
 from hdsym.verification import doubts, explain, summary
 from hdsym.verification.diagnosis import Diagnosis
 from hdsym.verification.net import Net, points_of
@@ -24,6 +26,7 @@ from hdsym.verification.problem import Problem
 from hdsym.verification.verdict import Verdict
 from hdsym.verification.wording import Wording
 
+_CATCH_DIVISIONS = {"ZeroDivisionError", "ArithmeticError", "Exception", "BaseException"}
 _OVERTIME = 2.0
 """Seconds beyond the time limit for putting a verdict into words."""
 
@@ -44,14 +47,12 @@ def judge(problem: Problem, value: Term, goals: Sequence[Goal], where: Term = TR
             blank = dataclasses.replace(
                 blank, subject=words.shown(claim.value), where=shown, claim=words.headline()
             )
-        if not found.empty:
-            notes, assumptions = (
-                problem.notes + problem.expressions.notes(),
-                _assumptions(claim) + problem.assumptions,
-            )
-            blank = dataclasses.replace(blank, notes=notes, assumptions=assumptions)
-            with late.enforced():
-                return _verdict(blank, problem, words, found, late)
+        notes = problem.notes + problem.expressions.notes()
+        assumptions = _assumptions(claim) + problem.assumptions
+        blank = dataclasses.replace(blank, notes=notes, assumptions=assumptions)
+        with late.enforced():
+            if (verdict := _verdict(blank, problem, words, found, late)) is not None:
+                return verdict
     except (OutOfTime, RecursionError) as reason:
         return dataclasses.replace(
             blank,
@@ -79,22 +80,40 @@ def _assumptions(claim: Claim) -> list[str]:
 
 def _verdict(
     blank: Verdict, problem: Problem, words: Wording, found: Findings, clock: Clock
-) -> Verdict:
+) -> Verdict | None:
+    """None if the domain is empty."""
     claim = words.claim
 
     def caught(points: Iterator[Values]) -> str | None:
         net = Net(claim, problem.expressions)
         return net.disagreement(problem.programs, list(points)) if problem.programs else None
 
-    if found.refuted:
+    if found.empty:
+        if not (mismatch := caught(points_of(claim, found.regions, clock))):
+            return None
+    elif found.refuted:
         if not (mismatch := caught(r.point.values for r in found.refuted)):  # type: ignore[misc]
             return _refuted(blank, problem, words, found.refuted, clock)
     elif found.proved:
-        if not (mismatch := caught(points_of(claim, found.regions, clock))):
+        unread = [*problem.unread, _unread_fallback(problem, found)][0]
+        if not (mismatch := caught(points_of(claim, found.regions, clock)) or unread):
             return _proved(blank, words, found.proved, found.unreal)
     else:
         return _undecided(blank, words, found)
     return dataclasses.replace(blank, leftover=[mismatch])
+
+
+def _unread_fallback(problem: Problem, found: Findings) -> str | None:
+    """Where the reading has no value, floats raise, and an `except` may give one after all."""
+    has_holes = any(leaf == Outside("value") or isinstance(leaf, Pole) for _, leaf in found.regions)
+    for program in problem.programs:
+        errors = {name for code in users_code(program.run) for name in caught_by(code)}
+        if "OverflowError" in errors or has_holes and errors & _CATCH_DIVISIONS:
+            return (
+                f"{program.name} catches an arithmetic error, and its fallback cannot be read. "
+                "Test for the case with a condition"
+            )
+    return None
 
 
 def _proved(blank: Verdict, words: Wording, proof: Proved, unreal: Sequence[str]) -> Verdict:

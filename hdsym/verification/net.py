@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -17,7 +17,7 @@ from hdsym.kernel.balls import Ball, Balls, precision, to_flint
 from hdsym.kernel.certificate import Claim, Empty, Node
 from hdsym.kernel.checker import by_rules
 from hdsym.kernel.meaning import Undefined, Unreal
-from hdsym.kernel.table import Unknown
+from hdsym.kernel.table import Unknown, unfolded_subterms
 from hdsym.kernel.terms import IMAGINARY, Term, subterms
 from hdsym.proof.clock import Clock
 from hdsym.proof.points import Region, Values, in_balls, ordered_symbols, points_in, simple_points
@@ -26,7 +26,10 @@ from hdsym.reading.callables import Program, filled, flat, mapped
 from hdsym.reading.expressions import Expressions
 
 Floats = dict[Term, Any]
-_MOST_CASES = 300
+WHERE = "where"
+"""The name of a program that tells which points the claim is about."""
+_ELEMENTARY = "pi", "exp", "log", "sin", "cos", "atan"
+_MOST_CASES, _MOST_BESIDE = 300, 12
 
 
 def as_floats(point: Values) -> Floats | None:
@@ -41,10 +44,13 @@ def as_floats(point: Values) -> Floats | None:
 def points_of(
     claim: Claim, regions: Sequence[tuple[Region, Node]], clock: Clock
 ) -> Iterator[Values]:
-    """A point of each case, and a few simple ones."""
+    """A point of each case, one beside it that is not whole, and a few simple ones."""
     cases = {region.facts: region for region, leaf in regions if not isinstance(leaf, Empty)}
-    for region in itertools.islice(cases.values(), _MOST_CASES):
-        yield from itertools.islice(points_in(claim, region, clock, starts=4), 1)
+    for k, region in enumerate(itertools.islice(cases.values(), _MOST_CASES)):
+        for point in itertools.islice(points_in(claim, region, clock, starts=4), 1):
+            yield point
+            if k < _MOST_BESIDE:
+                yield {s: t if s.data.integer else t + Fraction(3, 64) for s, t in point.items()}
     for point in itertools.islice(simple_points(ordered_symbols(claim)), 6):
         yield {s: t if s.data.integer else t * Fraction(11, 16) for s, t in point.items()}
 
@@ -72,26 +78,47 @@ class Rounding(Balls):
         return x + (acb(error, error) if isinstance(x, acb) else error)
 
 
+class _Check(NamedTuple):
+    program: Program
+    point: Floats
+    wanted: list[Any]
+
+
+def _scale(checks: Iterable[_Check]) -> float:
+    """How large the results get, if that is below 1: in SI units, 10⁻¹⁹ is no rounding error."""
+    sizes = (float(abs(w).upper()) for c in checks for w in c.wanted if isinstance(w, acb))
+    return min(max(sizes, default=0) or 1, 1)
+
+
 class Net:
     def __init__(self, claim: Claim, expressions: Expressions) -> None:
         self.claim, self.expressions, self.bits = claim, expressions, expressions.floats.bits
+        # Special functions are not always right to the last few bits.
+        calls = {t.data for t in unfolded_subterms(*claim.terms) if t.op == "call"}
+        is_elementary = all(f.definition or f.name in _ELEMENTARY for f in calls)
+        self.tolerance = 2.0 ** -(self.bits * 7 // 10 if is_elementary else (self.bits + 1) // 2)
 
     def disagreement(self, programs: Sequence[Program], points: Sequence[Values]) -> str | None:
         """How a program departs from its reading at one of the points, if it does."""
-        inside = [x for p in points if (x := as_floats(p)) and self._in_where(x)]
-        inside = list({tuple(x.values()): x for x in inside}.values())
+        every = {tuple(x.values()): x for p in points if (x := as_floats(p))}.values()
+        inside = list(filter(self._in_where, every))
         with warnings.catch_warnings(action="ignore"), precision(128):
-            for program in programs:
-                expected = [self._expected(program, point) for point in inside]
-                for point, wanted in zip(inside, expected, strict=True):
-                    if problem := self._at(program, point, wanted):
-                        where = ", ".join(f"{s.data.name} = {x}" for s, x in point.items())
-                        return f"{program.name} was not read for certain: at {where} {problem}"
-                if "array" in program.kinds and not self._is_elementwise(program, inside, expected):
+            checks = [self._checks(p, every if p.name == WHERE else inside) for p in programs]
+            self._scale = _scale(c for own in checks for c in own if c.program.name != WHERE)
+            # Point by point, since a backward pass may use what its forward pass has kept.
+            for check in filter(None, itertools.chain(*itertools.zip_longest(*checks))):
+                if problem := self._at(check):
+                    where = ", ".join(f"{s.data.name} = {x}" for s, x in check.point.items())
+                    return f"{check.program.name} was not read for certain: at {where} {problem}"
+            for program, own in zip(programs, checks, strict=True):
+                if "array" in program.kinds and not self._is_elementwise(program, own):
                     return str(
                         NeedsShapes("something by which an array's entries affect each other")
                     )
         return None
+
+    def _checks(self, program: Program, points: Collection[Floats]) -> list[_Check]:
+        return [_Check(program, point, self._expected(program, point)) for point in points]
 
     def _in_where(self, point: Floats) -> bool:
         with contextlib.suppress(Unknown, Undefined), precision(128):
@@ -116,7 +143,8 @@ class Net:
                 found.append(None)
         return [None] * len(found) if at.overflows else found
 
-    def _at(self, program: Program, point: Floats, wanted: list[Any]) -> str | None:
+    def _at(self, check: _Check) -> str | None:
+        program, point, wanted = check
         errors, kinds = [], [kind for kind in program.kinds if kind != "array"]
         if all(w is None for w in wanted):
             return None
@@ -133,7 +161,8 @@ class Net:
             if len(got) != len(wanted) and not any(isinstance(w, Undefined) for w in wanted):
                 return f"it gives {len(got)} results, not {len(wanted)}"
             for t, y, w in zip(program.results, got, wanted, strict=False):
-                if self._matches(y, w):
+                leaves_out = program.name == WHERE and isinstance(w, Undefined) and y == 0
+                if leaves_out or self._matches(y, w):
                     continue
                 # After a division by zero, floats may go on with ∞. At a pole that may end well.
                 pole = isinstance(w, Undefined) and not isinstance(w, Unreal)
@@ -152,6 +181,7 @@ class Net:
             len(errors) == len(kinds)
             and kinds != ["sympy"]
             and all(isinstance(w, acb) for w in wanted)
+            and (program.name != WHERE or self._in_where(point))
         ):
             if not any(isinstance(error, OverflowError) for error in errors):
                 return f"it raises {first_line(errors[0])}"
@@ -198,19 +228,14 @@ class Net:
             return True
         if isinstance(wanted, Undefined):
             return not np.isfinite(y) or self.claim.real and y.imag != 0
-        # Special functions are not always right to the last few bits.
-        slack = 4 * wanted.rad() + abs(wanted) * 2.0 ** (-self.bits // 2) + 2.0 ** (10 - self.bits)
+        slack = (
+            4 * wanted.rad() + abs(wanted) * self.tolerance + self._scale / 2 ** (self.bits - 10)
+        )
         return bool(np.isfinite(y)) and not abs(acb(y) - wanted.mid()) > slack
 
-    def _is_elementwise(
-        self, program: Program, points: list[Floats], expected: list[list[Any]]
-    ) -> bool:
+    def _is_elementwise(self, program: Program, checks: list[_Check]) -> bool:
         """On arrays a callable may fail, as one with an `if` does, but not give something else."""
-        rows = [
-            (p, w)
-            for p, w in zip(points, expected, strict=True)
-            if all(isinstance(x, acb) for x in w)
-        ]
+        rows = [c for c in checks if all(isinstance(w, acb) for w in c.wanted)]
         rows = (rows * 6)[: max(6, len(rows) // 2 * 2)]
         for shape in ((len(rows),), (2, len(rows) // 2)) if rows else ():
             try:
@@ -218,7 +243,7 @@ class Net:
                     columns = filled(
                         program.arguments,
                         {
-                            s: np.reshape([p.get(s, 1.0) for p, _ in rows], shape)
+                            s: np.reshape([row.point.get(s, 1.0) for row in rows], shape)
                             for s in flat(program.arguments)
                         },
                     )
@@ -227,7 +252,7 @@ class Net:
                 continue
             for k, result in enumerate(results):
                 if result is None or not all(
-                    self._matches(y, w[k]) for y, (_, w) in zip(result, rows, strict=True)
+                    self._matches(y, row.wanted[k]) for y, row in zip(result, rows, strict=True)
                 ):
                     return False
         return True

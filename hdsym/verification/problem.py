@@ -43,6 +43,7 @@ from hdsym.reading.field import Context, building_in
 from hdsym.reading.floats import Expr
 from hdsym.rules import Rule
 from hdsym.rules.core import parameter_names
+from hdsym.verification.net import WHERE
 
 TIMEOUT = 20.0
 _SYMBOLS = sp.Symbol, sp.Indexed, MatrixElement
@@ -77,6 +78,8 @@ class Problem:
         """The callables will be given arrays, so they must act on each element alone."""
         self.only_scalars = False
         """They will never be, so what they do to arrays does not matter."""
+        self.unread: list[str] = []
+        """What was left out of the reading. It stands in the way of a proof only."""
         self.notes: list[str] = []
         self.assumptions: list[str] = []
         self.conjugated = self._keeps_state = False
@@ -174,11 +177,10 @@ class Problem:
             raise TooLarge(f"{name} is nested too deeply") from None
 
     def _arguments_of(self, part: Any) -> Sequence[Term]:
-        """The variables in turn, unless a callable's parameters name SymPy's symbols, or a few."""
-        names, given = _own_names(part), self._given()
-        known = {str(s): s for s in (*given, *self.symbols)}
-        is_by_name = given or len(names) < len(self.symbols)
-        if names and is_by_name and known.keys() >= set(names):
+        """The variables in turn, unless a callable's parameters all name symbols."""
+        names, known = _own_names(part), {str(s): s for s in (*self._given(), *self.symbols)}
+        is_in_turn = self.on_arrays and len(names) == len(self.symbols)  # as the drivers call it
+        if names and not is_in_turn and known.keys() >= set(names):
             return [self.expressions.read(known[name]) for name in names]
         return self.variables
 
@@ -198,6 +200,8 @@ class Problem:
             raise Unreadable(
                 f"{name} asks for its argument's type, so it may not be the same on all numbers"
             )
+        if habits.differs_by_type and not self.only_scalars:
+            self.unread.append(f"{name} asks for its argument's type, and may differ on another")
         if self.real and not habits.uses_sympy:
             self.on_floats.update(t for t in terms if IMAGINARY not in subterms(t))
         if not isinstance(function, Rule) or not function.is_shipped:
@@ -240,12 +244,19 @@ class Problem:
         return goals
 
     def condition(self, where: Any) -> Term:
-        conditions = [] if where is None else flat(self.read(where, "where"))
+        value = self.programs[:1] if self._pieces and is_function(self._pieces[0]) else []
+        conditions = [] if where is None else flat(self.read(where, WHERE))
         for c in conditions:
             if not building.is_condition(c):
                 raise TypeError(
                     f"where must be a condition, such as x > 0, but is {self.expressions.shown(c)}"
                 )
+            for program in value:
+                if stray := c.symbols - make("add", *self.variables, *program.results).symbols:
+                    raise ValueError(
+                        f"where is about {min(s.data.name for s in stray)}, "
+                        f"but the function's variables are {self.symbols}"
+                    )
         return _all(conditions)
 
     def claim(self, value: Term, goals: Sequence[Goal], where: Term) -> Claim:

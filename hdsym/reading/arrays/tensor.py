@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import sys
@@ -91,11 +92,17 @@ class Tensor(NDArrayOperatorsMixin):
     _was_made_of_floats = _is_a_scalar_view = False
 
     def __init__(self, contents: Grid) -> None:
-        self._grid = contents
+        is_mixed = len(set(map(building.is_condition, contents.terms.flat))) > 1
+        self._grid = grid.mapped(building.as_number, contents) if is_mixed else contents
 
     @property
     def grid(self) -> Grid:
         return self._grid
+
+    def __copy__(self, memo: Any = None) -> Any:
+        return np.copy(self)
+
+    __deepcopy__ = __copy__
 
     def view(
         self, function: Callable[[Grid], Grid], key: Any = None, *, surely: bool = True
@@ -169,8 +176,11 @@ class Tensor(NDArrayOperatorsMixin):
     def flatten(self) -> Any:
         return np.copy(np.ravel(self))
 
-    def astype(self, dtype: Any) -> Tensor:
+    def astype(self, dtype: Any, *, copy: bool = True) -> Tensor:
         kind = np.dtype(dtype)
+        if not copy and kind == self.dtype:
+            return self
+        _note_order([self])
         if kind.kind == "b":
             return Tensor(grid.mapped(building.as_condition, self.grid))
         result = Tensor(grid.mapped(building.as_number, self.grid))
@@ -240,6 +250,12 @@ class Tensor(NDArrayOperatorsMixin):
         )
 
     def _write(self, key: tuple[Any, ...], new: Grid) -> None:
+        if any(np.shares_memory(self.grid.terms, t) for t in CONTEXT.get().habits.perhaps_shared):
+            stop(
+                Unreadable(
+                    "whether a write reaches a reshaped array depends on the order in memory"
+                )
+            )
         if self.grid.is_fixed and new.is_fixed:
             self.grid.terms[key] = new.terms if new.dims else new[()]
         else:
@@ -247,6 +263,7 @@ class Tensor(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         (target,) = options.pop("out", [None])
+        _note_order(args)
         if method == "at" and ufunc.nin == 2 and isinstance(args[0], Tensor):
             return _at(ufunc, *args)
         if method == "outer" and not options and not ufunc.signature:
@@ -277,12 +294,14 @@ class Tensor(NDArrayOperatorsMixin):
             stop(Unreadable(f"{function.__module__}.{function.__name__} cannot be read"))
         if function.__name__ in _OTHERWISE_ON_TRUTHS:
             _require_a_number(f"numpy.{function.__name__}", args)
-        result = FUNCTIONS[function](*args, **options)
-        if (
-            isinstance(result, Tensor)
-            and not function.__name__.startswith("arg")
-            and not result._was_made_of_floats
-        ):
+        _note_order(args)
+        result, habits = FUNCTIONS[function](*args, **options), CONTEXT.get().habits
+        if function in (np.reshape, np.ravel) and habits.reorders and np.ndim(args[0]) > 1:
+            habits.perhaps_shared += [as_grid(args[0]).terms, result.grid.terms]
+        has_own_type = function.__name__.startswith("arg") or any(
+            map(_names_whole_numbers, (*args, *options.values()))
+        )
+        if isinstance(result, Tensor) and not (has_own_type or result._was_made_of_floats):
             result.typed_like(*args[function is np.where :])
         return result
 
@@ -356,6 +375,23 @@ def _is_whole(t: Term) -> bool:
     if t.op in ("symbol", "entry", "undefined"):
         return t.op == "symbol" and bool(t.data.integer)
     return all(map(_is_whole, t.args[t.op == "where" :]))
+
+
+def _names_whole_numbers(x: Any) -> bool:
+    """Whether an argument is such a `dtype`."""
+    with contextlib.suppress(TypeError, ValueError):
+        return isinstance(x, type | np.dtype | str) and np.dtype(x).kind in "biu"
+    return False
+
+
+def _note_order(operands: Any) -> None:
+    """NumPy lays out a result as its operands are, whereas ours are all in C's order."""
+    for x in operands:
+        if type(x) in (list, tuple):
+            _note_order(x)
+        elif type(a := x.grid.terms if isinstance(x, Tensor) else x) is np.ndarray:
+            strides = [abs(s) for s, n in zip(a.strides, a.shape, strict=True) if s and n > 1]
+            CONTEXT.get().habits.reorders |= strides != sorted(strides, reverse=True)
 
 
 def _has_floats(x: Any) -> bool:

@@ -64,6 +64,10 @@ class Framework(abc.ABC):
     def is_differentiated(self, x: Any) -> bool:
         """Whether one of the user's `inputs` is, as opposed to being a constant."""
 
+    def follow_types(self, inputs: Sequence[Any]) -> None:
+        """Trace in the type of these arrays, if code can act otherwise on that."""
+        return
+
     @abc.abstractmethod
     def leaves(self, x: Any) -> Leaves: ...
 

@@ -21,7 +21,7 @@ _SIZE = type(jax.export.symbolic_shape("n")[0])
 _TESTS: dict[tuple[type, str], Callable[..., bool]] = {
     **{(_SIZE, name): lambda n, m: m is None or str(n) == str(m) for name in ("__eq__", "__ne__")},
     (_SIZE, "__bool__"): lambda n: str(n).isidentifier(),
-    (_SIZE, "__hash__"): lambda n: False,
+    **{(_SIZE, name): lambda n: False for name in ("__hash__", "__str__", "__repr__")},
 }
 
 

@@ -18,6 +18,7 @@ from torch.utils._pytree import keystr, tree_flatten_with_path, tree_leaves
 
 from hdsym.reading import NeedsNumbers, Unreadable, first_line
 from hdsym.reading.arrays.grid import Dims
+from hdsym.reading.field import CONTEXT
 from hdsym.reading.frameworks import torch_graphs
 from hdsym.reading.frameworks.framework import (
     Framework,
@@ -54,6 +55,7 @@ def _is_certain(test: Any) -> bool:
 
 
 _TESTS = {(kind, "__bool__"): _is_certain for kind in (torch.SymBool, torch.SymInt, torch.SymFloat)}
+_TESTS[torch.SymInt, "__repr__"] = lambda test: False
 
 
 class Torch(Framework):
@@ -72,6 +74,10 @@ class Torch(Framework):
 
     def is_differentiated(self, x: Any) -> bool:
         return isinstance(x, torch.Tensor) and x.requires_grad and x.is_floating_point()
+
+    def follow_types(self, inputs: Sequence[Any]) -> None:
+        if all(x.dtype is torch.float32 for x in inputs):  # on which `.float()` is no copy
+            self.dtype = torch.float32
 
     def leaves(self, x: Any) -> Leaves:
         found, form = tree_flatten_with_path(x)
@@ -149,9 +155,12 @@ class Torch(Framework):
                 raise failure from None
 
     def _trace(self, function: Function, shapes: Sequence[Dims]) -> Graph:
+        graph: Graph
         if examples(shapes):
-            return functools.partial(torch_graphs.evaluate, self._module(function, shapes))
-        return Branches(function, lambda path: self._watched_module(path, shapes))
+            graph = functools.partial(torch_graphs.evaluate, self._module(function, shapes))
+        else:
+            graph = Branches(function, lambda path: self._watched_module(path, shapes))
+        return functools.partial(_in_float32, graph) if self.dtype is torch.float32 else graph
 
     def _watched_module(self, function: Function, shapes: Sequence[Dims]) -> Any:
         with self.watching():
@@ -191,6 +200,12 @@ class Torch(Framework):
         if mode.shape_env.guards:
             raise NeedsNumbers("a size that is compared, or used as a Python number,")
         return module
+
+
+def _in_float32(graph: Graph, arguments: Any) -> Any:
+    floats = CONTEXT.get().expressions.floats
+    floats.bits = min(floats.bits, 24)
+    return graph(arguments)
 
 
 def _started(f: Function, xs: Sequence[Any]) -> tuple[list[Any], list[Any]]:

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterator
+from fractions import Fraction
 
 from hdsym.kernel import checker
 from hdsym.kernel.balls import Balls, precision
@@ -15,7 +16,7 @@ from hdsym.kernel.meaning import Undefined, gap
 from hdsym.kernel.sizes.conditions import Knowledge, radicand, steps
 from hdsym.kernel.sizes.notation import arrays_in
 from hdsym.kernel.table import Unknown, pi, unfolded_subterms
-from hdsym.kernel.terms import NIL, NONZERO, ONE, ZERO, Term, number, replace
+from hdsym.kernel.terms import NIL, NONZERO, ONE, ZERO, Term, make, number, replace, subterms
 from hdsym.proof.points import Values, in_balls, tidied
 from hdsym.verification.arrays.claims import ArrayClaim
 
@@ -66,6 +67,17 @@ def _on_border(switch: Term, example: Values) -> Iterator[Values]:
             point = {**example, x: number(here.data / (here.data - there.data))}
             if tidied(replace(switch, point)) is NIL:
                 yield point
+
+
+def beyond_thresholds(read: ArrayClaim, example: Values) -> Iterator[Values]:
+    """Points on the far side of the constants that the code compares with, which are not simple."""
+    results = (t for program in read.problem.programs for t in program.results)
+    found = subterms(*switches(make("add", *results)))
+    sizes = sorted({abs(t.data) for t in found if t.op == "number" and t.data})
+    large, small = [2 * c for c in sizes[-1:] if c > 2], [c / 4 for c in sizes[:1] if 8 * c < 1]
+    for size, side in itertools.product(large + small, (1, -1)):
+        entries = enumerate(read.claim.variables)
+        yield {**example, **{x: number(side * size * Fraction(8 + k % 7, 8)) for k, x in entries}}
 
 
 def has_thin_branch(value: Term) -> bool:

@@ -81,6 +81,9 @@ class Raises(Unreadable):
         self.is_derivative = name != FUNCTION
 
 
+_ABOUT_SIZES = "is_constant_dim is_symbolic_dim isscalar typeof array_equal array_equiv"
+
+
 class BadClaim(ValueError):
     """The user's mistake, as opposed to one of ours."""
 
@@ -155,7 +158,7 @@ class ArrayClaim:
             raise Raises(name, "returns nothing")
         names = function.framework.seen.near_arrays if is_traced else reachable(function)[2]
         asks = names & {"isinstance", "type"} and names & {"int", "Integral", "integer", "SymInt"}
-        if not self.is_fixed and (asks or names & {"is_constant_dim", "is_symbolic_dim"}):
+        if not self.is_fixed and (asks or names.intersection(_ABOUT_SIZES.split())):
             raise NeedsNumbers("code that may ask whether a size is an int")
         self.results[name] = [g for g in grids if g]
         if any(len(parts(n)) > 1 for g in self.results[name] for n in g.dims):

@@ -289,7 +289,8 @@ class Decider:
                 dataclasses.replace(p, results=r) for p, r in zip(programs, results, strict=True)
             ]
         net = Net(read.claim, read.problem.expressions)
-        if problem := net.disagreement(programs, points or trial.search.agreeing):
+        far = [p for x in trial.search.agreeing[:1] for p in borders.beyond_thresholds(read, x)]
+        if problem := net.disagreement(programs, points or trial.search.agreeing + far):
             self.outcome.obstacles.insert(0, problem)
             self.fails = True
         return not problem

@@ -48,6 +48,7 @@ def verify_tensors(
             raise ValueError(
                 f"shapes must have a tuple for each of the {len(moving)} inputs with a gradient"
             )
+        framework.follow_types([inputs[k] for k in moving])
         shapes = checked_shapes(shapes or [tuple(getattr(inputs[k], "shape", ())) for k in moving])
 
     def of_moving(function: Callable[..., Any]) -> Function:
