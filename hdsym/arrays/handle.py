@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+from numpy.exceptions import ComplexWarning
 
 from hdsym.arrays.primitives import broadcast
-from hdsym.arrays.storage import Storage, pack
-from hdsym.errors import BranchError, UnsupportedError
+from hdsym.arrays.storage import Storage, kind_of, pack
+from hdsym.errors import BranchError, UnsupportedError, is_users, warn
 from hdsym.fields import (
     FLOATS,
     ZERO,
@@ -29,6 +31,7 @@ from hdsym.numbers import Dual, HyperDual
 from hdsym.numbers.number import Number
 from hdsym.numbers.scope import CLOSE_CALLS, tag_by_hand
 from hdsym.rules import Rule
+from hdsym.rules.arithmetic import add
 
 NEW_ARRAYS = ContextVar("new_arrays", default=False)
 """While `np.zeros` gives arrays of ours, one that holds constants passes for NumPy's."""
@@ -38,6 +41,8 @@ def _in_place(operator: str) -> Callable[[Array, Num], Array]:
     def method(self: Array, other: Num) -> Array:
         if shape_of(result := getattr(self, operator)(other)) != self.shape:
             raise ValueError(f"a result of shape {shape_of(result)} does not fit {self.shape}")
+        if self._storage.kind == "f" and kind_of(result) == "c":
+            raise TypeError("a complex result does not fit a real array: write y = y + z")
         self[...] = result
         return self
 
@@ -101,11 +106,15 @@ class Array(Number):
         """Kernels are for scalars, even if this is a `Dual` too."""
 
     def _apply(self, rule: Rule, args: tuple[Num, ...]) -> Num:
+        if rule is add and not {list, tuple}.isdisjoint(map(type, args)):
+            CLOSE_CALLS.joins += 1
         return apply_rule(rule, args)
 
     def _at(self, positions: Any) -> Num:
         """The elements at these positions: a view just when NumPy made the positions one."""
         if np.ndim(positions) == 0:
+            if type(positions) is np.ndarray and _user_asks():
+                CLOSE_CALLS.oddities += 1  # NumPy's 0-d view would follow writes, and take them
             return self._storage.scalar(int(positions))
         if np.may_share_memory(positions, self._storage.positions):
             return type(self).over(self._storage, positions)
@@ -125,7 +134,7 @@ class Array(Number):
     def __setitem__(self, key: Any, value: Num) -> None:
         if not self._positions.flags.writeable:
             raise ValueError("assignment destination is read-only")
-        positions, data = self._positions[_checked(key)], unwrap(value)
+        positions, data = self._positions[_checked(key)], cast(unwrap(value), self._storage.kind)
         while len(shape_of(data)) > positions.ndim and shape_of(data)[0] == 1:
             data = unwrap(wrap(data)[0])
         self._storage.write(positions, data.copy() if isinstance(data, np.ndarray) else data)
@@ -176,15 +185,16 @@ class Array(Number):
     @property
     def real(self) -> Num:
         part = super().real
-        if not self._has_parts:
-            return self
-        part._storage.positions.flags.writeable = False  # since NumPy's is a view, and ours a copy
-        return part
+        return self._as_part(part) if self._has_parts else self
 
     @property
     def imag(self) -> Num:
-        part = super().imag
+        return self._as_part(super().imag)
+
+    def _as_part(self, part: Array) -> Array:
+        """NumPy's `real` and `imag` are views, and ours are copies."""
         part._storage.positions.flags.writeable = False
+        self._storage.has_lent_parts |= self._has_parts
         return part
 
     def conjugate(self) -> Num:
@@ -211,6 +221,17 @@ class _Flat(Array):
 
     def __getitem__(self, key: Any) -> Num:
         return array(super().__getitem__(key))
+
+
+def _user_asks() -> bool:
+    """Whether a view goes to the user's code, and not to one of our own functions."""
+    frame, on_the_way = sys._getframe(), ("handle", "moving", "dispatch", "methods")
+    while (
+        frame.f_back
+        and frame.f_globals.get("__name__", "").removeprefix("hdsym.arrays.") in on_the_way
+    ):
+        frame = frame.f_back
+    return is_users(frame.f_globals)
 
 
 def _checked(key: Any) -> Any:
@@ -300,6 +321,14 @@ def array(x: Num) -> Num:
     if isinstance(data, np.ndarray):
         data = data.astype(float if data.dtype.kind in "biu" else data.dtype)
     return laid_out_like([x], wrap(data))
+
+
+def cast(data: Num, kind: str) -> Num:
+    """`data`, as an array of real ("f") or complex ("c") floats stores it."""
+    if (given := kind_of(data)) == "c" and kind == "f":
+        warn("Casting complex values to real discards the imaginary part", ComplexWarning)
+        return unwrap(wrap(data).real)
+    return unwrap(wrap(data) + 0j) if kind == "c" and given in "biuf" else data
 
 
 def laid_out_like(sources: Sequence[Num], result: Num) -> Num:

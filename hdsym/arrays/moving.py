@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 
 from hdsym.arrays.dispatch import from_numpy, implements, lift, shape, store
-from hdsym.arrays.handle import Array, array, laid_out_like, unwrap, wrap
+from hdsym.arrays.handle import Array, array, cast, laid_out_like, unwrap, wrap
 from hdsym.arrays.primitives import broadcast, join, positions_of, take
+from hdsym.arrays.storage import kind_of
 from hdsym.errors import UnsupportedError
 from hdsym.fields import FLOATS, Box, Formula, Num, as_objects, field_of, shape_of
 from hdsym.numbers.scope import CLOSE_CALLS
@@ -116,6 +118,22 @@ def _pad(
     return np.pad(pool.add(array), pad_width, mode)  # type: ignore[call-overload]
 
 
+def _insert(pool: _Pool, arr: Num, obj: Any, values: Num, axis: int | None = None) -> Any:
+    kind, given = kind_of(unwrap(arr)), kind_of(unwrap(values))
+    if kind in "biu" or (kind, given) == ("f", "c"):
+        raise UnsupportedError(
+            "numpy.insert would round the values to the type of the array: make that an array of "
+            "floats, or of complex numbers"
+        )
+    return np.insert(pool.add(arr), obj, pool.add(values), axis)
+
+
+def _meshgrid(pool: _Pool, *xs: Num, copy: bool = True, **options: Any) -> Any:
+    if not copy:
+        raise UnsupportedError("hdsym's numpy.meshgrid makes no views: leave out copy=False")
+    return np.meshgrid(*map(pool.add, xs), **options)
+
+
 for _name in ("concatenate", "stack", "vstack", "hstack", "dstack", "column_stack"):
     implements(_name)(_of_several(getattr(np, _name)))
 for _name in ("diagflat", "tril", "triu"):
@@ -124,10 +142,8 @@ for _name, _build in {
     "pad": _pad,
     "block": lambda pool, arrays: np.block(pool.add_nested(arrays)),
     "append": lambda pool, arr, values, axis=None: np.append(pool.add(arr), pool.add(values), axis),
-    "insert": lambda pool, arr, obj, values, axis=None: np.insert(
-        pool.add(arr), obj, pool.add(values), axis
-    ),
-    "meshgrid": lambda pool, *xs, **options: np.meshgrid(*map(pool.add, xs), **options),
+    "insert": _insert,
+    "meshgrid": _meshgrid,
 }.items():
     implements(_name)(_pooled(_build))  # type: ignore[arg-type]
 
@@ -146,11 +162,11 @@ def _diag(v: Num, k: int = 0) -> Num:
 
 
 @implements("copy")
-def _copy(a: Num, order: str = "K") -> Num:
-    copy = array(a)
-    if isinstance(copy, Array) and order != "K":
-        copy._storage.may_be_transposed = order != "C"
-    return copy
+def _copy(a: Num, order: str | None = "K") -> Num:
+    result = array(a)
+    if isinstance(result, Array) and order not in (None, "K", "A"):
+        result._storage.may_be_transposed = order != "C"
+    return result
 
 
 @implements("full_like")
@@ -164,7 +180,8 @@ def full_like(a: Num, fill_value: Num, dtype: Any = None, *, shape: Any = None) 
     if not isinstance(fill, Box):
         exact = field is not FLOATS and not field.rounds and not shape_of(fill)
         fill = as_objects(field.convert(fill))[()] if exact else FLOATS.convert(np.array(fill))[()]
-    return wrap(broadcast(fill, size))
+    kind = kind_of(a) if dtype is None or np.dtype(dtype).hasobject else np.dtype(dtype).kind
+    return laid_out_like([a], wrap(broadcast(cast(fill, kind), size)))
 
 
 implements("zeros_like", "empty_like")(
@@ -190,7 +207,10 @@ def _fill_diagonal(a: Any, val: Num) -> None:
 @implements("apply_along_axis")
 def _apply_along_axis(func1d: Formula, axis: int, arr: Num, *args: Any, **options: Any) -> Num:
     rows = np.moveaxis(arr, axis, -1)
-    results = stack([func1d(rows[i], *args, **options) for i in np.ndindex(rows.shape[:-1])])
+    # Each result is copied at once, since the next call may write to the same buffer.
+    results = stack(
+        [copy.copy(func1d(rows[i], *args, **options)) for i in np.ndindex(rows.shape[:-1])]
+    )
     results = results.reshape(rows.shape[:-1] + results.shape[1:])
     inner = np.arange(len(shape(results)) - arr.ndim + 1)
     return np.moveaxis(results, (inner + arr.ndim - 1).tolist(), (inner + axis % arr.ndim).tolist())

@@ -11,7 +11,7 @@ import numpy as np
 
 from hdsym.arrays import primitives
 from hdsym.arrays.dispatch import implements, lift, ndim, shape
-from hdsym.arrays.handle import unwrap, wrap
+from hdsym.arrays.handle import array, unwrap, wrap
 from hdsym.arrays.moving import concatenate, moved, stack
 from hdsym.arrays.reductions import tied, total
 from hdsym.arrays.ufuncs import concrete, conjugate, where
@@ -244,7 +244,8 @@ def _linspace(start: Num, stop: Num, num: int = 50, endpoint: bool = True) -> Nu
 
 @implements("interp")
 def _interp(x: Num, xp: Num, fp: Num) -> Num:
-    x, xp, fp = (lift(v) for v in together([unwrap(x), unwrap(xp), unwrap(fp)]))
+    # As `array` makes them, since differences of small integers would wrap around.
+    x, xp, fp = map(array, together([unwrap(x), unwrap(xp), unwrap(fp)]))
     if ndim(xp) != 1 or shape(xp) != shape(fp):
         raise ValueError("xp and fp must be vectors of one length")
     if len(xp) == 1:

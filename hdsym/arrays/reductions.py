@@ -28,7 +28,7 @@ from hdsym.fields import (
     value_of,
 )
 from hdsym.rules import Rule
-from hdsym.rules.arithmetic import add, exp, log, multiply, sqrt, subtract
+from hdsym.rules.arithmetic import add, exp, hypot, log, multiply, sqrt, subtract
 from hdsym.rules.core import Caveat
 from hdsym.rules.piecewise import maximum, minimum, real
 
@@ -323,8 +323,12 @@ def _reduce(
     function: Formula, a: Num, axis: Any = 0, keepdims: bool = False, dtype: Any = None
 ) -> Num:
     known: dict[Any, Formula] = {add: total, multiply: product, maximum: largest, minimum: smallest}
-    reduce = known.get(function) or _reduction(lambda rows: fold(_associative(function), rows))
-    return reduce(a, axis, keepdims=keepdims)
+
+    def folded(rows: Num) -> Num:
+        result = fold(_associative(function), rows)
+        return abs(result) if function is hypot and len(rows) == 1 else result
+
+    return (known.get(function) or _reduction(folded))(a, axis, keepdims=keepdims)
 
 
 def _accumulate(function: Formula, a: Num, axis: int = 0, dtype: Any = None) -> Num:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from hdsym.arrays import scipy_functions
-from hdsym.arrays.dispatch import UFUNCS, from_numpy
-from hdsym.arrays.handle import Array, array, unwrap, wrap
+from hdsym.arrays.dispatch import FUNCTIONS, UFUNCS, from_numpy
+from hdsym.arrays.handle import Array, array, laid_out_like, unwrap, wrap
 from hdsym.arrays.standing_in import contents, reachable, store_at, without_stand_ins
-from hdsym.errors import UnsupportedError
+from hdsym.errors import UnsupportedError, warn
 from hdsym.fields import (
     FLOATS,
     INTEGERS,
@@ -27,7 +27,7 @@ from hdsym.fields import (
     together,
     value_of,
 )
-from hdsym.numbers.scope import CLOSE_CALLS
+from hdsym.numbers.scope import CLOSE_CALLS, note_closeness
 from hdsym.rules import SHIPPED
 
 
@@ -68,7 +68,6 @@ MATH: dict[str, Callable[..., Num]] = {
     "rect": lambda r, angle: r * np.exp(1j * angle),
 }
 """Those of the functions of `math` and `cmath` that NumPy does not have under the same name."""
-_WITH_PLAIN_RESULTS = ("floor", "ceil", "trunc", "isclose")
 
 
 def _math(theirs: Any, *args: Num, **options: Any) -> Num:
@@ -76,7 +75,12 @@ def _math(theirs: Any, *args: Num, **options: Any) -> Num:
     ours = MATH.get(name) or SHIPPED.get(name) or UFUNCS.get(name)
     if all(field_of(x) in (FLOATS, INTEGERS) for x in values):
         plain = theirs(*values, **options)  # which raises as it would have
-        if name in _WITH_PLAIN_RESULTS:
+        if name == "isclose":
+            note_closeness(values[0], values[1], plain)
+            return plain
+        if name == "trunc":  # an int, which can be an index, but cannot carry the warning
+            if plain == values[0] != 0:
+                warn("math.trunc jumps at this point; this is the slope beside the jump")
             return plain
     if ours is None:
         raise UnsupportedError(f"hdsym cannot differentiate {theirs.__module__}.{name}")
@@ -111,10 +115,13 @@ def for_functions(x: Any) -> Any:
 def _constructor(theirs: Any, x: Any, dtype: Any = None, **options: Any) -> Num:
     if dtype is not None and np.dtype(dtype).kind not in "fc":
         return theirs(x, dtype, **options)
+    order = "C" if theirs is np.ascontiguousarray else options.get("order") or "K"
     keeps = isinstance(x, Array) and not options.get("copy", theirs is np.array)
-    keeps = keeps and (theirs is not np.ascontiguousarray or x._positions.flags.c_contiguous)
+    if keeps and order in "CF":
+        CLOSE_CALLS.oddities += x._storage.may_be_transposed  # then NumPy may decide otherwise
+        keeps = x._positions.flags[order]
     CLOSE_CALLS.oddities += not shape_of(unwrap(x))  # NumPy's 0-d array could be written to
-    result = x if keeps else array(x)
+    result = x if keeps else FUNCTIONS[np.copy](x, order)
     if dtype is not None and np.dtype(dtype).kind == "c" and not np.iscomplexobj(result):
         result = result + 0j
     if dtype is not None and np.dtype(dtype).kind == "f" and np.iscomplexobj(result):
@@ -177,6 +184,8 @@ def for_new_arrays(x: Any) -> Any:
             args = array(args[0]), *args[1:]
         made = (for_constructors(x) or x)(*args, **options)
         plain = type(made) is np.ndarray and made.dtype in (float, complex) and made.ndim
-        return wrap(np.zeros_like(made) if "empty" in x.__name__ else made) if plain else made
+        if not plain:
+            return made
+        return laid_out_like([made], wrap(np.zeros_like(made) if "empty" in x.__name__ else made))
 
     return make

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import builtins
 import contextlib
+import dis
 import functools
 import operator
 import sys
@@ -125,6 +126,15 @@ def names_in(code: CodeType) -> frozenset[str]:
     return frozenset(code.co_names).union(*inner)
 
 
+@functools.lru_cache(maxsize=4096)
+def globals_in(code: CodeType) -> frozenset[str]:
+    """Those of the names that are variables: the `T` of `x.T` is none."""
+    inner = (globals_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    steps = dis.get_instructions(code)
+    own = (step.argval for step in steps if "GLOBAL" in step.opname or step.opname == "LOAD_NAME")
+    return frozenset(own).union(*inner)
+
+
 def contents(holder: Any, key: Any) -> Any:
     with contextlib.suppress(LookupError, ValueError):  # a name that has no value yet
         if isinstance(holder, CellType):
@@ -158,7 +168,7 @@ def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
                 own += [(cell, None) for cell in x.__closure__ or ()]
             if users:
                 names |= names_in(x.__code__)
-                own += [(x.__globals__, name) for name in names_in(x.__code__)]
+                own += [(x.__globals__, name) for name in globals_in(x.__code__)]
                 own += [(x, k) for k in range(len(x.__defaults__ or ()))]
                 more.append(x.__kwdefaults__)
         elif type(x) in (list, dict, tuple):

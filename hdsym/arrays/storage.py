@@ -13,7 +13,8 @@ import numpy as np
 
 from hdsym.arrays.primitives import join, positions_of, take
 from hdsym.errors import UnsupportedError
-from hdsym.fields import Box, Num, as_objects, shape_of
+from hdsym.fields import Box, Num, as_objects, shape_of, value_of
+from hdsym.numbers.scope import CLOSE_CALLS
 
 
 def pack(objects: Any) -> Num:
@@ -38,6 +39,12 @@ def unpack(data: Num) -> Any:
     return objects
 
 
+def kind_of(data: Num) -> str:
+    """NumPy's letter for the values: "f" if they are real floats, "c" if complex, "O" if exact."""
+    values = value_of(data)
+    return "f" if type(values) is float else np.asarray(values).dtype.kind
+
+
 class Storage:
     """The elements that an array shares with its views."""
 
@@ -45,6 +52,8 @@ class Storage:
     """NumPy's own array may lie in memory in another order."""
     may_be_shared = False
     """NumPy's reshape may have made a view where ours has made a copy, or the other way round."""
+    has_lent_parts = False
+    """A copy of the real or imaginary part is about, where NumPy's view would follow a write."""
 
     def __init__(self, data: Num, scalars: dict[int, Num] | None = None) -> None:
         self.shape, self.version = shape_of(data), 0
@@ -57,6 +66,11 @@ class Storage:
     def positions(self) -> Any:
         """The array's positions. NumPy's views of this array stand for its views."""
         return positions_of(self.shape)
+
+    @cached_property
+    def kind(self) -> str:
+        """What the array was made of, and so what a write is cast to."""
+        return kind_of(self._sources[0])
 
     @property
     def is_exported(self) -> bool:
@@ -114,6 +128,8 @@ class Storage:
         shape = shape_of(data)
         places = np.broadcast_to(positions_of(shape), positions.shape) if shape else 0
         self.version += 1
+        if self.has_lent_parts:
+            CLOSE_CALLS.oddities += 1
         if self.is_exported:
             self._exported[positions] = unpack(data).ravel()[places]
             return

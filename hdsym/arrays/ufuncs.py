@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.arrays.dispatch import FUNCTIONS, UFUNCS, implements, lift, ndim, shape
-from hdsym.arrays.handle import unwrap, wrap
+from hdsym.arrays.dispatch import FUNCTIONS, UFUNCS, implements, lift, ndim, shape, store
+from hdsym.arrays.handle import laid_out_like, unwrap, wrap
 from hdsym.arrays.primitives import broadcast
 from hdsym.errors import BranchError
 from hdsym.fields import (
@@ -32,7 +32,7 @@ from hdsym.fields import (
 )
 from hdsym.fields.floats import NUMPY_NAMES, PARTS
 from hdsym.numbers.number import Number, ordered
-from hdsym.numbers.scope import CLOSE_CALLS
+from hdsym.numbers.scope import CLOSE_CALLS, note_closeness
 from hdsym.rules import SHIPPED
 from hdsym.rules.arithmetic import divide, log, log1p, multiply, power
 from hdsym.rules.branches import like, pi
@@ -42,7 +42,6 @@ from hdsym.rules.piecewise import absolute, floor, floor_divide, maximum, minimu
 from hdsym.rules.special import gamma, iv, jv, logaddexp, xlogy
 
 
-@implements("where")
 def where(condition: Any, a: Num, b: Num) -> Num:
     """`a` where the condition holds, else `b`. The branch not taken has no effect, even a NaN.
 
@@ -71,7 +70,14 @@ def where(condition: Any, a: Num, b: Num) -> Num:
     elif isinstance(condition, np.ndarray):
         condition = condition[()]
     result = select(condition, *(broadcast(d, full) for d in data))
-    return wrap(result) if tracked or isinstance(result, Box) else result
+    if not (tracked or isinstance(result, Box)):
+        return result
+    return laid_out_like([condition, a, b], wrap(result))
+
+
+@implements("where")
+def _where(condition: Any, *branches: Num) -> Num:
+    return where(condition, *branches) if branches else np.nonzero(condition)
 
 
 @implements("select")
@@ -103,18 +109,31 @@ def _piecewise(x: Num, condlist: Any, funclist: Any, *args: Any, **options: Any)
 
 def _alone(f: Formula, x: Num, args: Any, options: Any) -> Num:
     """A piece of `piecewise` where it is not known which entries it gets: it must not mix them."""
-    whole = lift(f(np.ravel(x), *args, **options)) + np.zeros_like(np.ravel(x))
-    last = lift(f(np.ravel(x)[-1:], *args, **options)) + np.zeros_like(np.ravel(x)[-1:])
-    if value_of(whole[-1]) != value_of(last[0]) and x.size > 1:
-        raise BranchError
+
+    def values(entries: Num) -> Num:
+        return lift(f(entries, *args, **options)) + np.zeros_like(entries)
+
+    whole = values(flat := np.ravel(x))
+    for k in range(x.size) if x.size > 1 else ():
+        if value_of(whole[k]) != value_of(values(flat[k : k + 1])[0]):
+            raise BranchError
     return np.reshape(whole, x.shape)
 
 
 @implements("clip")
-def _clip(a: Num, a_min: Num = None, a_max: Num = None, *, min: Num = None, max: Num = None) -> Num:
+def _clip(
+    a: Num,
+    a_min: Num = None,
+    a_max: Num = None,
+    out: Any = None,
+    *,
+    min: Num = None,
+    max: Num = None,
+) -> Num:
     low, high = min if a_min is None else a_min, max if a_max is None else a_max
     a = +a if low is None else maximum(a, low)
-    return a if high is None else minimum(a, high)
+    a = a if high is None else minimum(a, high)
+    return a if out is None else store(out, ..., a)
 
 
 def concrete(x: Num) -> Any:
@@ -155,7 +174,7 @@ def _closeness(function: Formula) -> Formula:
         if function is np.array_equal:
             top_box((a, b))._note_tie(result and a is not b)  # type: ignore[union-attr]
         else:
-            CLOSE_CALLS.count += bool(np.any(result))
+            note_closeness(concrete(a), concrete(b), result)
             # A whole array that is exactly a constant one: that is how a cache is looked up.
             if shape(a) == shape(b) != () and isinstance(a, Box) != isinstance(b, Box):
                 top_box((a, b))._note_tie(np.array_equal(concrete(a), concrete(b)))  # type: ignore[union-attr]
@@ -172,6 +191,18 @@ def _size_is(relation: str) -> Formula:
     return lambda x: compare(
         relation, abs(value_of(x)) if field_of(x) is FLOATS else absolute(value_of(x)), np.inf
     )
+
+
+def _guarding(test: Formula, usual: bool) -> Formula:
+    """Code that looks for a NaN or an infinity may put a constant in its place."""
+
+    def guard(x: Num) -> Any:
+        found = test(x)
+        if field_of(x) is FLOATS:
+            CLOSE_CALLS.count += bool(np.any(found != usual))
+        return found
+
+    return guard
 
 
 def _trunc(x: Num) -> Num:
@@ -271,9 +302,9 @@ _COMPOSED: dict[str, Formula] = {
     "yn": lambda n, x: SHIPPED["yv"](_trunc(n), x),
     "kn": lambda n, x: SHIPPED["kv"](_trunc(n), x),
     **{name: _all_parts_of(name) for name in ("sici", "shichi", "fresnel", "airy")},
-    "isnan": _is_nan,
-    "isinf": _size_is("eq"),
-    "isfinite": _size_is("lt"),
+    "isnan": _guarding(_is_nan, usual=False),
+    "isinf": _guarding(_size_is("eq"), usual=False),
+    "isfinite": _guarding(_size_is("lt"), usual=True),
     "signbit": _negative,
 }
 _ALIASES = {
@@ -326,6 +357,7 @@ implements("size")(lambda a, axis=None: a.size if axis is None else a.shape[axis
 implements("iscomplexobj")(
     lambda x: bool(np.any(elementwise(field_of(x).is_complex, [value_of(x)])))
 )
+implements("isreal")(lambda x: x.imag == 0 if np.iscomplexobj(x) else np.full(x.shape, True)[()])
 implements("isrealobj")(lambda x: not FUNCTIONS[np.iscomplexobj](x))
 
 # These results are locally constant, so they need no derivative.

@@ -28,7 +28,7 @@ from hdsym.rules import Rule
 from hdsym.rules.branches import UNDERFLOW
 
 # The gaps leave room for the numbers that users nest by hand.
-_GAP, _NEAR = 1024, 0.01
+_GAP, _NEAR, _TOLERANCE = 1024, 0.01, 1e-5
 _TAGS = itertools.count(_GAP, _GAP)
 _RUNNING: set[int] = set()
 _CURRENT: ContextVar[Scope | None] = ContextVar("scope", default=None)
@@ -94,24 +94,40 @@ def has_real_inputs(x: Num) -> bool:
 
 
 class _CloseCalls(threading.local):
-    count = ties = oddities = 0
+    """How often numbers with derivatives have met something that calls for a check afterwards."""
+
+    count = 0
+    """`<` or the like was nearly a tie, or a test such as `isnan` was true."""
+    tolerances = 0
+    """A test such as `isclose` or `distance < 1e-12` met a distance of exactly 0."""
+    ties = 0
+    """`==` was true."""
+    oddities = 0
+    """What floats may treat otherwise: pandas, a complex scalar, a view that is a copy here."""
+    joins = 0
+    """An array and a list were added, where two lists would be joined."""
 
 
 CLOSE_CALLS = _CloseCalls()
-"""How often `<` or the like has met a number with derivatives that is near the other side;
-how often `==` has been true of one; and how often one has met what it may treat otherwise than a
-float does: a column of pandas, or a complex scalar, which may be from an array of objects."""
 
 
 def note_comparison(a: Num, b: Num) -> None:
     a, b = value_of(a), value_of(b)
     if isinstance(a, float | int) and isinstance(b, float | int):
-        CLOSE_CALLS.count += abs(a - b) <= _NEAR * max(1, abs(a))
+        if abs(a - b) <= _NEAR * max(1, abs(a)):
+            CLOSE_CALLS.count += 1
+            CLOSE_CALLS.tolerances += (a == 0) != (b == 0) and abs(a - b) <= _TOLERANCE
     elif field_of(a).rounds and field_of(b).rounds and not common_field((a, b)).symbolic:
         with np.errstate(all="ignore"):
             CLOSE_CALLS.count += bool(np.any(abs(a - b) <= _NEAR * np.maximum(1, abs(a))))
     elif not common_field((a, b)).symbolic:
         CLOSE_CALLS.count += bool(np.any(a == b))
+
+
+def note_closeness(a: Any, b: Any, is_close: Any) -> None:
+    """After `isclose` on these plain values."""
+    CLOSE_CALLS.count += bool(np.any(is_close))
+    CLOSE_CALLS.tolerances += bool(np.any(is_close & np.equal(a, b)))
 
 
 def scope_of(tag: float) -> Scope | None:
