@@ -2,7 +2,10 @@
 
 import functools
 import math
+import operator
 import pickle
+import warnings
+from collections import namedtuple
 from fractions import Fraction
 
 import mpmath as mp
@@ -13,6 +16,7 @@ import sympy as sp
 from scipy import linalg, special, stats
 
 import hdsym as hd
+from hdsym.arrays.standing_in import reachable
 
 each_method = pytest.mark.parametrize("method", ["paper", "adjoint"])
 TURN = np.array([[0, -1.0], [1, 0.2]])
@@ -39,10 +43,48 @@ def through_a_copy(x):
     return y @ y
 
 
+def through_a_buffer(x):
+    buffer = np.empty_like(x)
+    return np.sum(np.apply_along_axis(lambda r: np.square(r, out=buffer), 1, np.outer(x, x)))
+
+
+def into_complex_numbers(x):
+    y, z = np.zeros(2, complex), np.zeros_like(x, complex)
+    y[:], z[1] = x, x[1]
+    return np.sqrt(y).imag.sum() + np.sqrt(z[1]).imag + np.sqrt(np.ones_like(y) * x).imag.sum()
+
+
+def in_another_order(x):
+    a = np.outer(x, x**2)
+    np.asarray(a, order="F")[0, 1] = 0
+    np.asarray(a, order="C")[1, 0] = 0
+    return a.sum()
+
+
+def zeroed(a):
+    a.reshape(-1)[0] = 0
+    return a.sum()
+
+
+def clipped_in_place(x):
+    np.clip(y := x * 1, 0, 1, y)
+    return y @ x
+
+
 @each_method
 @pytest.mark.parametrize(
     "f",
     [
+        through_a_buffer,
+        into_complex_numbers,
+        in_another_order,
+        clipped_in_place,
+        lambda x: zeroed(np.array(np.outer(x, x), order="F")),
+        lambda x: np.hypot.reduce(x[1:]),
+        lambda x: x[np.where(x)] @ x,
+        lambda x: x[0] * operator.invert(x[1] > 5),
+        lambda x: x[..., 0] * np.squeeze(x[1:]),
+        lambda x: np.interp(x[0], np.array([-100, 100], np.int8), [0, 1]),
         huber,
         through_a_view,
         lambda x: np.where(~(x.sum() < 0), 0, x.sum() ** 2),
@@ -158,8 +200,9 @@ def test_compiled_code_notices_that_its_function_has_changed():
 
 def test_a_cache_with_a_tolerance_warns():
     last = np.array([1.0, 2.0])
-    with pytest.warns(hd.DerivativeWarning, match="== is true"):
+    with pytest.warns(hd.DerivativeWarning) as caught:
         hd.gradient(lambda x: (5.0 if np.allclose(x, last) else x @ x) + x.sum(), last)
+    assert "== is true" in str(caught[0].message)
 
 
 def test_a_second_run_leaves_the_program_as_it_was():
@@ -260,3 +303,181 @@ def test_whole_numbers_stay_exact_beside_exact_input(f, slope):
     found = hd.derivative(f, sp.Integer(2))
     assert not found.has(sp.Float)
     assert sp.simplify(found - slope) == 0
+
+
+def test_a_helper_that_is_defined_anew():
+    def loss(x):
+        return act(x[0]) * x[1]
+
+    notebook = {"act": np.tanh, "acts": [np.tanh]}
+    exec("def f(x): return act(x[0]) * x[1]\ndef g(x): return acts[-1](x[0]) * x[1]", notebook)
+    functions, act = (loss, notebook["f"], notebook["g"]), np.tanh
+    for f in functions:
+        assert hd.gradient(f, [1.0, 2.0])[1] == pytest.approx(np.tanh(1))
+    act = notebook["act"] = lambda v: v * ~(v < 0)
+    notebook["acts"].append(act)
+    for f in functions:
+        assert hd.gradient(f, [1.0, 2.0]).tolist() == [2, 1]
+
+
+def test_an_attribute_is_no_global():
+    assert not any(x is T for x in reachable(lambda x: x.T)[1])
+    assert any(x is T for x in reachable(lambda x: [T for _ in x])[1])
+
+
+@pytest.mark.parametrize(
+    ("f", "x"),
+    [
+        (lambda c: np.polyval([1.0] + c, 2.0), [1.0, 3.0]),
+        (lambda c: np.prod(c + (2.0,)), (1.0, 3.0)),
+        (lambda p: np.polyval(p["c"] + [0.0], 2.0), {"c": [1.0, 3.0]}),
+    ],
+)
+def test_lists_that_would_be_joined_are_loud(f, x):
+    with pytest.warns(hd.DerivativeWarning, match="in place of your (list|tuple)"):
+        hd.gradient(f, x)
+
+
+def test_arithmetic_on_a_list_is_quiet():
+    assert hd.gradient(lambda x: np.prod(2 * x), [1.0, 3.0]).tolist() == [12, 4]
+    assert hd.gradient(lambda x: np.sum((x + [1, 2]) ** 2), [1.0, 3.0]).tolist() == [4, 10]
+
+
+def test_a_named_tuple_of_scalars():
+    point = namedtuple("Point", "a b")
+    assert hd.gradient(lambda p: p.a * p.b, point(1.0, 2.0)) == point(2, 1)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda t: 0.0 if math.isclose(t, 0, abs_tol=1e-8) else math.sin(t),
+        lambda t: np.where(np.isnan(y := np.expm1(t) / t), 1, y),
+        lambda t: np.where(np.isfinite(y := np.expm1(t) / t), y, 1),
+        lambda t: t + (1.0 if abs(t) < 1e-8 else np.expm1(t) / t),
+        lambda t: t - math.trunc(t + 2),
+    ],
+)
+def test_a_guard_or_a_jump_is_loud(f):
+    with pytest.warns(hd.DerivativeWarning, match="both sides|jumps"):
+        hd.derivative(f, 0.0)
+
+
+NEARNESS = np.isclose, np.allclose, math.isclose, lambda a, b: np.linalg.norm(a - b) < 1e-12
+
+
+@pytest.mark.parametrize("is_near", NEARNESS)
+def test_a_cache_for_the_latest_point_is_loud(is_near):
+    latest = [1.0, np.e]
+
+    def f(t):
+        if not is_near(t, latest[0]):
+            latest[:] = t, np.exp(t)
+        return latest[1] + t * t
+
+    with pytest.warns(hd.DerivativeWarning, match="another slope"):
+        hd.gradient(f, 1.0)
+
+
+@pytest.mark.parametrize("is_near", NEARNESS)
+@pytest.mark.parametrize("at", [0.0, 1.0])
+def test_a_guard_with_a_series_is_quiet(is_near, at):
+    def f(t):
+        h = t - at
+        return h / 2 if is_near(t, at) else (1 - np.cos(h)) / h
+
+    assert hd.derivative(f, at) == 0.5
+
+
+@each_method
+def test_a_real_array_discards_imaginary_parts(method):
+    def f(x):
+        y = np.zeros_like(x)
+        y[:] = x * (2 + 1j)
+        return y @ y
+
+    with pytest.warns(np.exceptions.ComplexWarning):
+        assert hd.gradient(f, [1.0, 2.0], method=method).tolist() == [8, 16]
+    assert hd.gradient(f, [1j], method=method) == pytest.approx([2j * (2 + 1j) ** 2])
+    with pytest.raises((TypeError, hd.UnsupportedError), match="complex"):
+        hd.gradient(lambda x: operator.imul(x, 1j).sum(), [1.0], method=method)
+
+
+def after_a_write(x):
+    real = (z := np.fft.fft(x)).real
+    z[0] = 0
+    return real @ real
+
+
+def doubled_through(view):
+    return lambda x: (operator.imul(view(x), 2), x[0] * x[1])[1]
+
+
+def by_type(x):
+    return np.sum(x**2) if isinstance(x, np.ndarray) else np.sum(x)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        after_a_write,
+        doubled_through(lambda x: np.squeeze(x[:1])),
+        doubled_through(lambda x: x[0, ...]),
+        doubled_through(lambda x: x[:1].reshape(())),
+        lambda x: ((x[0] > 0) + (x[1] > 0)) * x[1],
+        lambda x: 1e-12 * by_type(x),
+        lambda x: 1e9 + by_type(x),
+    ],
+)
+def test_views_sums_of_truths_and_any_scale_are_compared_with_floats(f):
+    with pytest.warns(hd.DerivativeWarning, match="plain floats"):
+        hd.gradient(f, np.array([1.0, 2.0]))
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_value_that_cancels_is_quiet(scale, seed):
+    def f(x):
+        assert not isinstance(x, float)
+        a = np.outer(x, x) + np.eye(len(x))
+        return scale * np.append(a @ np.linalg.solve(a, x) - x, x.var() + x.mean() ** 2 - x @ x / 9)
+
+    assert abs(hd.jacobian(f, np.random.default_rng(seed).normal(size=9))).max() < 1e-12 * scale
+
+
+def test_a_small_change_since_compiling_is_noticed():
+    weights = [1e-14]
+    code = hd.compile(lambda x: weights[0] * (np.linalg.norm(x) ** 2 + x[0]), 2)
+    weights[0] *= 3
+    with pytest.warns(hd.DerivativeWarning, match="changed since it was compiled"):
+        code.gradient([0.0, 0.0])
+
+
+@pytest.mark.parametrize(
+    ("f", "x"),
+    [
+        (zeroed, np.asfortranarray(TURN)),
+        (lambda a: zeroed(np.zeros_like(a.T)), TURN),
+        (lambda a: zeroed(np.where(a.T > 0, a.T, 0)), TURN),
+        (lambda x: np.meshgrid(x, x, copy=False)[0].sum(), [1.0]),
+        (lambda x: np.insert(np.array([1, 2]), 1, x[0]).sum(), [1.5]),
+    ],
+)
+def test_what_depends_on_the_layout_or_type_of_an_array_is_refused(f, x):
+    with pytest.raises(hd.UnsupportedError, match="order in memory|copy=False|would round"):
+        hd.gradient(f, x)
+
+
+def test_a_compiled_piece_must_not_mix_its_entries():
+    with pytest.raises(TypeError, match="cannot branch"):
+        hd.compile(lambda x: np.piecewise(x, [x > 0], [lambda v: v / v[-1], 0]).sum(), 3)
+
+
+def test_many_points_must_not_mix():
+    t = np.array([1.0, 2, 3])
+    for f in (lambda t: t * np.max([t, 0 * t]), lambda t: 1e-12 * np.cumsum(t)):
+        with pytest.warns(hd.DerivativeWarning, match="one point alone"):
+            hd.derivative(f, t)
+    with warnings.catch_warnings(action="error"):
+        assert hd.derivative(lambda s: s * np.max([s, 0 * s], axis=0), t).tolist() == [2, 4, 6]
+        assert hd.derivative(lambda s: t * s, t).tolist() == [1, 2, 3]

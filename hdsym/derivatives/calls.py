@@ -37,7 +37,7 @@ class Call:
     def __init__(self, f: Function, x: Num, args: Any, method: str, result: Any = None) -> None:
         if method not in ("auto", "paper", "adjoint"):
             raise ValueError(f'method must be "auto", "paper" or "adjoint", not {method!r}')
-        self.layout, self.method = Layout(x), method
+        self.layout, self.method, self._joins = Layout(x), method, CLOSE_CALLS.joins
         if not self.layout.ends[-1]:
             raise ValueError("x must have at least one entry")
         self.point = (
@@ -61,7 +61,8 @@ class Call:
 
         result = computed(self.runs, job, self.point, self.layout.given, order, by_columns)
         if type(self.layout.form) is not np.ndarray:
-            checks.report_other_meaning(self.runs, self.layout.form)
+            has_joined = CLOSE_CALLS.joins != self._joins
+            checks.report_other_meaning(self.runs, self.layout.form, has_joined=has_joined)
         return result
 
     def finished(self, result: Num) -> Num:
@@ -106,14 +107,19 @@ def computed(
 
     `by_columns` gives a result's last axis to the inputs. Without it, each entry is its own point.
     """
-    close_calls = CLOSE_CALLS.count
+    close_calls, tolerances = CLOSE_CALLS.count, CLOSE_CALLS.tolerances
     result = runs.compute(job, x)
     if type(result) is not float or result != result:
         if field_of(result).symbolic and not field_of(x).symbolic:  # `f` has symbols of its own
             if (exact := _exactly(given, result)) is not None:
                 return job(exact)
         checks.report_nan(runs, x, result)
+        if not by_columns:
+            checks.report_mixed_points(runs, x)
     if CLOSE_CALLS.count != close_calls and order:
         shown = by_columns(result) if by_columns else result
-        checks.report_hidden_slope(runs, x, shown, order, by_entry=not by_columns)
+        if checks.report_hidden_slope(runs, x, shown, order, by_entry=not by_columns):
+            return result
+        if order == 1 and CLOSE_CALLS.tolerances != tolerances and shown is result:
+            checks.report_other_slope(runs, x, result, by_entry=not by_columns)
     return result

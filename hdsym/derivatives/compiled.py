@@ -16,8 +16,9 @@ import numpy as np
 
 from hdsym import derivatives
 from hdsym.arrays import unwrap, wrap
+from hdsym.derivatives.comparing import differ_steadily, floats_near
 from hdsym.derivatives.inputs import scalar_result
-from hdsym.derivatives.runs import Runs, floats_near
+from hdsym.derivatives.runs import Runs
 from hdsym.errors import OutOfRange, warn
 from hdsym.fields import FLOATS, INTEGERS, Condition, Formula, Num, field_of, shape_of
 from hdsym.fields.floats import HAS_WIDE_FLOATS, PARTS, SCIPY_NAMES, WITH_A_DEGREE
@@ -99,7 +100,8 @@ class _Routine:
         def entries(y: float, *flat: float) -> Any:
             if not math.isfinite(sum(flat, y)):
                 return None
-            fill(out := np.empty(shape), 0, *flat)  # in a third of the time of np.array(rows)
+            out: Any = np.empty(shape)
+            fill(out, 0, *flat)  # which is quicker than np.array(rows)
             return out
 
         return define(["x"], self.body(one_float=True)[0], lambda x: None, entries=entries)
@@ -250,11 +252,13 @@ class Compiled:
 
     def _check_unchanged(self, x: Num) -> None:
         """Before `f` itself is called again: it may have captured a variable that has moved on."""
-        point = np.real(floats_near(x))
-        now = self._f.on_floats(point)
-        with warnings.catch_warnings(action="ignore"):
-            then = self._value.on_arrays(point[:, None])[0]
-        if isinstance(now, float) and abs(now - then) > 1e-7 * abs(then) + 1e-10:
+
+        def then(point: Any) -> Any:
+            with warnings.catch_warnings(action="ignore"):
+                return self._value.on_arrays(point[:, None])[0]
+
+        point, now = np.real(floats_near(x)), self._f.on_floats
+        if differ_steadily(then, now, point, then(point), now(point)):
             warn(
                 "this point needs the function itself, which has changed since it was compiled. "
                 "Bind what it captures, as with functools.partial, or compile it again"

@@ -21,12 +21,14 @@ def _nested_shape(x: Any) -> tuple[int, ...] | None:
     if not isinstance(x, list | tuple):
         is_array = isinstance(x, Mapping) or x is None or getattr(x, "shape", ()) != ()
         return None if is_array else ()
+    if hasattr(x, "_fields"):
+        return None
     shapes = {_nested_shape(item) for item in x} or {()}
     return None if len(shapes) > 1 or None in shapes else (len(x), *shapes.pop())  # type: ignore[misc]
 
 
 def is_tree(x: Any) -> bool:
-    """A dict, or a list or tuple that holds arrays, as opposed to being one."""
+    """A dict, a named tuple, or a list or tuple that holds arrays, as opposed to being one."""
     return isinstance(x, Mapping) or isinstance(x, list | tuple) and _nested_shape(x) is None
 
 
@@ -98,7 +100,7 @@ class Layout:
         """An array with one axis like `vector`, as a tree of arrays with each leaf's axes there."""
         places = zip(self.ends, self.ends[1:], self.shapes, strict=False)
 
-        def leaf(_: Any) -> Any:
+        def leaf(given: Any) -> Any:
             start, end, shape = next(places)
 
             def cut(a: Any) -> Any:
@@ -106,11 +108,12 @@ class Layout:
                 part = a[(slice(None),) * k + (slice(start, end),)]
                 return part.reshape(a.shape[:k] + shape + a.shape[k + 1 :])[()]
 
-            return finish(
-                cut(data)
-                if isinstance(data, np.ndarray)
-                else moved(wrap(unwrap(data)) if not isinstance(data, Array) else data, cut)
-            )
+            if isinstance(data, np.ndarray):
+                return finish(cut(data))
+            part = moved(data if isinstance(data, Array) else wrap(unwrap(data)), cut)
+            if isinstance(given, np.ndarray) and given.ndim > 1 and not given.flags.c_contiguous:
+                part._storage.may_be_transposed = True
+            return finish(part)
 
         return tree_map(leaf, self.form)
 

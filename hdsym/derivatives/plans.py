@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import dis
 import functools
+import itertools
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from hdsym.arrays import scipy_functions
 from hdsym.arrays.stand_ins import (
@@ -17,7 +18,7 @@ from hdsym.arrays.stand_ins import (
     for_functions,
     for_new_arrays,
 )
-from hdsym.arrays.standing_in import Table, reachable
+from hdsym.arrays.standing_in import Table, globals_in, reachable
 from hdsym.derivatives.inputs import Function
 from hdsym.errors import is_users
 
@@ -36,23 +37,55 @@ class Plan(NamedTuple):
     """The code could tell our numbers from floats, so its value is compared with that on floats."""
     inverts: bool
     """The code has a `~`, which is a logical not on NumPy's truth values and not on Python's."""
+    adds_truths: bool
+    """The code adds a comparison, and `+` is a logical or on NumPy's truth values."""
 
 
-_PLANS: WeakKeyDictionary[Any, Plan] = WeakKeyDictionary()
+class _Bindings:
+    """What can be bound anew while `f` stays the same object, as when a notebook's cell is run."""
+
+    def __init__(self, f: FunctionType) -> None:
+        self.code, self.defaults = f.__code__, f.__defaults__
+        self.names = [(name, f.__globals__.get(name)) for name in globals_in(f.__code__)]
+        self.cells = [(cell, cell.cell_contents) for cell in f.__closure__ or ()]
+
+    def hold_for(self, f: Any) -> bool:
+        for name, x in self.names:
+            if f.__globals__.get(name) is not x:
+                return False
+        for cell, x in self.cells:
+            if cell.cell_contents is not x:
+                return False
+        return f.__code__ is self.code and f.__defaults__ is self.defaults
+
+
+_PLANS: WeakKeyDictionary[Any, tuple[Plan, _Bindings]] = WeakKeyDictionary()
+_NEED_ALL: WeakSet[Any] = WeakSet()
 
 
 @functools.lru_cache(maxsize=4096)
 def _operations(code: CodeType) -> frozenset[str]:
     inner = (_operations(c) for c in code.co_consts if isinstance(c, CodeType))
-    return frozenset(step.opname for step in dis.get_instructions(code)).union(*inner)
+    steps = list(dis.get_instructions(code))
+    pairs = itertools.pairwise(steps)
+    sums = ("ADD_TRUTH" for a, b in pairs if a.opname == "COMPARE_OP" and b.argrepr in ("+", "+="))
+    return frozenset(step.opname for step in steps).union(sums, *inner)
+
+
+def _may_gain_code(x: Any) -> bool:
+    if isinstance(x, list):
+        return not (x and isinstance(x[0], float | int))
+    is_users_module = isinstance(x, ModuleType) and is_users(vars(x))
+    return is_users_module or isinstance(x, type | dict | MethodType)
 
 
 def plan_for(f: Function, args: tuple[Any, ...] = ()) -> Plan:
-    """A plan is kept only if the function can reach no other code."""
+    """A plan is kept if the function can reach no other code, and until a name is bound anew."""
     try:
-        if (known := _PLANS[getattr(f, "__func__", f)]).tables == ALL or not args:
-            return known
-    except (TypeError, KeyError):  # a ufunc can be no key
+        plan, bindings = _PLANS[f]
+        if not args and bindings.hold_for(f):
+            return plan
+    except (TypeError, KeyError, ValueError):  # a ufunc can be no key, and a cell may be empty
         pass
     _, objects, names = reachable([f, args])
     everyones = [x for x in objects if type(x) is FunctionType]
@@ -73,13 +106,22 @@ def plan_for(f: Function, args: tuple[Any, ...] = ()) -> Plan:
         or "pandas" in modules.union(str(x.__module__).partition(".")[0] for x in classes)
         or any(hasattr(x, "dispatch") for x in everyones)  # from functools.singledispatch
     )
-    plan = Plan(tables, bool(compares), "UNARY_INVERT" in names)
+    with contextlib.suppress(TypeError):
+        if getattr(f, "__func__", f) in _NEED_ALL:
+            tables = ALL
+    inverts = not names.isdisjoint({"UNARY_INVERT", "invert"})
+    plan = Plan(tables, bool(compares), inverts, "ADD_TRUTH" in names)
     if type(f) is FunctionType and functions in ([], [f]) and not args:
-        if not any(isinstance(x, type | dict | MethodType) for x in objects):
-            _PLANS[f] = plan
+        with contextlib.suppress(ValueError):
+            bindings = _Bindings(f)
+            # An entry that held `f` would never be freed. The first object is our own list.
+            is_recursive = any(x is f for _, x in (*bindings.names, *bindings.cells))
+            if not is_recursive and not any(map(_may_gain_code, objects[1:])):
+                _PLANS[f] = plan, bindings
     return plan
 
 
-def remember_that_all_are_needed(f: Function, plan: Plan) -> None:
+def remember_that_all_are_needed(f: Function) -> None:
     with contextlib.suppress(TypeError):
-        _PLANS[getattr(f, "__func__", f)] = Plan(ALL, True, plan.inverts)
+        _NEED_ALL.add(getattr(f, "__func__", f))
+        _PLANS.pop(f, None)

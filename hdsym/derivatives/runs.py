@@ -15,20 +15,21 @@ from hdsym.arrays import Array, unwrap
 from hdsym.arrays.handle import NEW_ARRAYS
 from hdsym.arrays.stand_ins import for_constructors, for_functions, leaving_plain_arrays
 from hdsym.arrays.standing_in import Table, reachable, standing_in
+from hdsym.derivatives.comparing import differ, differ_steadily, floats_near, is_same_point
 from hdsym.derivatives.inputs import Function, narrowed
 from hdsym.derivatives.plans import ALL, plan_for, remember_that_all_are_needed
 from hdsym.derivatives.refusals import refusal
 from hdsym.errors import NeedsFloats, OutOfRange, UnsupportedError, is_deliberate, warn
-from hdsym.fields import FLOATS, INTEGERS, Box, Num, field_of, plain, value_of
+from hdsym.fields import FLOATS, Box, Num, field_of, plain, shape_of, value_of
 from hdsym.fields.floats import HAS_WIDE_FLOATS
 from hdsym.numbers.number import NUMPY_TRUTHS
-from hdsym.numbers.perturbed import Perturbed
 from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.program.tape import Tape
 
 _OTHERWISE_ON_FLOATS = (
     "the function gave different values on plain floats. It may test a type, catch an error about "
-    "derivatives, keep something from call to call, or rely on pandas, whose labels and defaults "
+    "derivatives, keep something from call to call, add comparisons (use int or |), rely on a view "
+    "that is 0-d or a .real or .imag (use .copy()), or rely on pandas, whose labels and defaults "
     "are lost beside a derivative: use .to_numpy()"
 )
 _ITERATOR = "the function had to be run again, and may have used up an iterator. Give it a list"
@@ -63,7 +64,7 @@ class Runs:
         kept = y if y is None or isinstance(y, Box) and not isinstance(y, Array) else unwrap(y)
         if self._first is None:
             self._first = point, kept.copy() if isinstance(kept, np.ndarray) else kept
-        elif not self._has_warned and _differ(self._first, (point, kept)):
+        elif not self._has_warned and differ(self._first, (point, kept)):
             self._has_warned = True
             warn(
                 "the function gave different values at the same point, so this result may mix "
@@ -96,6 +97,7 @@ class Runs:
                 NUMPY_TRUTHS.reset(token)
         # If stand-ins make things worse, as for a function that wants objects, do without.
         constructs = for_constructors in plan.tables
+        compares = plan.compares or plan.adds_truths and shape_of(x)
         failure, oddities = None, CLOSE_CALLS.oddities
         for tables in dict.fromkeys([plan.tables, ALL, (for_functions,)][: 2 + constructs]):
             try:
@@ -108,10 +110,10 @@ class Runs:
                 continue
             if failure and any(isinstance(y, Iterator) for y in reachable([self.f, self.args])[1]):
                 warn(_ITERATOR)
-            is_sure = not (plan.compares or tables == ALL) and CLOSE_CALLS.oddities == oddities
+            is_sure = not (compares or tables == ALL) and CLOSE_CALLS.oddities == oddities
             if is_sure or self._agrees_with_floats(tables, x):
                 if tables == ALL:
-                    remember_that_all_are_needed(self.f, plan)
+                    remember_that_all_are_needed(self.f)
                 return result
             if tables == ALL or failure:
                 warn(_OTHERWISE_ON_FLOATS)
@@ -137,17 +139,27 @@ class Runs:
         """At `x`. Zeros can hide a difference, and symbols have no value: then also nearby."""
         if not self._first:
             return True
+
+        def ours(point: Any) -> Any:
+            other = Runs(self.f, self.args, self.argument, self.result)
+            with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+                other._with(tables, lambda p: Tape(other, p), point)
+                return value_of(other.value)
+            return None
+
+        def differs(point: Any, y: Any) -> bool:
+            plain_y = self.on_floats(point)
+            return differ((point, y), (point, plain_y)) or differ_steadily(
+                ours, self.on_floats, point, y, plain_y
+            )
+
         if not isinstance(x, Box) and field_of(x) is FLOATS:
-            if (y := self.on_floats(x)) is not None and _differ(self._first, (x, y)):
+            first_x, y = map(value_of, self._first)
+            if is_same_point(first_x, x) and differs(x, y):
                 return False
             if np.all(abs(x) > 1e-3) and np.any(y != 0):
                 return True
-        other, point = Runs(self.f, self.args, self.argument, self.result), floats_near(x)
-        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-            other._with(tables, lambda p: Tape(other, p), point)
-            assert other._first
-            return not _differ(other._first, (point, self.on_floats(point)))
-        return True
+        return not differs(point := floats_near(x), ours(point))
 
     def _needs_floats(self, error: Exception, x: Num) -> bool:
         """Whether our numbers are to blame, as opposed to the function, the point or the call."""
@@ -170,18 +182,6 @@ class Runs:
         return self.on_floats(value_of(x) if field_of(x) is FLOATS else floats_near(x)) is not None
 
 
-def floats_near(x: Num) -> Any:
-    """A point without zeros or equal entries: close to `x` if that has a value."""
-    values = np.asarray(value_of(x))
-    uneven = np.linspace(0.3, 0.9, values.size).reshape(values.shape)
-    if field_of(x) is not FLOATS:
-        try:
-            values = values.astype(float)
-        except TypeError:
-            return plain(uneven)
-    return plain(values + uneven / 64 * np.maximum(abs(values), 1))
-
-
 def with_stand_ins_if_needed(job: Callable[[Function], Any], f: Function) -> Any:
     """`job(f)`, for what shows a single run and so has no need of `Runs`."""
     try:
@@ -192,29 +192,6 @@ def with_stand_ins_if_needed(job: Callable[[Function], Any], f: Function) -> Any
             raise
     with standing_in(f, *ALL) as call:
         return job(call)
-
-
-def _differ(first: tuple[Num, Num], second: tuple[Num, Num]) -> bool:
-    """Whether two runs, each a point and a result, had the same point but not the same value."""
-    (x, y), (other_x, other_y) = ((value_of(a), value_of(b)) for a, b in (first, second))
-    if type(y) is float and y == other_y or y is None or other_y is None:
-        return False
-    if x is not other_x and (
-        np.result_type(np.asarray(x)) != np.asarray(other_x).dtype or not np.array_equal(x, other_x)
-    ):
-        return False
-    if np.shape(y) != np.shape(other_y):
-        return True
-    if not {field_of(y), field_of(other_y)} <= {FLOATS, INTEGERS}:
-        return (
-            field_of(y).name in ("Fraction", "SymPy", "mpmath")
-            and type(first[0]) is type(second[0])
-            and not np.array_equal(y, other_y)
-        )
-    # Numbers of one kind take the same steps. Those of two may round differently.
-    slack = 0 if isinstance(first[0], Perturbed) and type(first[0]) is type(second[0]) else 1e-7
-    y, other_y = np.asarray(y, np.clongdouble), np.asarray(other_y, np.clongdouble)
-    return not np.allclose(y, other_y, slack, slack * 1e-3, equal_nan=True)
 
 
 def _in_range(job: Callable[[Num], Num], x: Num) -> Num:
