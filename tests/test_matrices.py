@@ -226,3 +226,38 @@ def test_series_inside_and_outside_other_derivatives(name):
     )
     if name not in ("slogdet", "cholesky"):
         assert float(hd.derivative(f, Fraction(1, 4), 6)) == pytest.approx(truth, 1e-12)
+
+
+@pytest.mark.parametrize("lower", [True, False])
+def test_a_triangle_is_solved_by_substitution(lower):
+    a, b = np.tril(np.random.default_rng(0).normal(size=(80, 80))), np.ones(80)
+    a = a if lower else a.T
+
+    def solved(b, **options):
+        return linalg.solve_triangular(a, b, lower=lower, **options)
+
+    assert hd.jvp(solved, b, b)[1] == pytest.approx(solved(b), rel=1e-8)
+    assert hd.gradient(lambda b: solved(b).sum(), b) == pytest.approx(solved(b, trans=1), rel=1e-8)
+
+
+def test_a_matrix_that_is_not_positive_definite_raises_everywhere():
+    def matrix(x):
+        return np.array([[x[0], x[1]], [x[1], x[2]]])
+
+    def solved(x):
+        return linalg.solve(matrix(x), np.ones(2), assume_a="pos").sum()
+
+    for k, x in (0, [1.0, 2.0, 1.0]), (1, [-1.0, 0.5, 1.0]):
+        with pytest.raises(np.linalg.LinAlgError):
+            hd.compile(lambda x, k=k: np.linalg.cholesky(matrix(x))[k, k], 3).gradient(x)
+        with pytest.raises(np.linalg.LinAlgError):
+            hd.gradient(solved, x)
+
+
+def test_a_constant_pivot_among_fractions():
+    def rows(t):
+        return [[t, 1, t * t, 0], [1, t, 2, 1], [0, 2, t, 1 + t], [t, 1, 0, 3]]
+
+    s = sp.Symbol("s")
+    true = sp.Matrix(rows(s)).det().diff(s, 3).subs(s, sp.S.Half)
+    assert hd.derivative(lambda t: np.linalg.det(np.array(rows(t))), Fraction(1, 2), 3) == true

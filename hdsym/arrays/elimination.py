@@ -12,7 +12,7 @@ from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.moving import concatenate, stack
 from hdsym.arrays.pivots import pivoted, vanishes
 from hdsym.arrays.ufuncs import where
-from hdsym.fields import Formula, Num, compare, holds_anywhere
+from hdsym.fields import STEPS, Formula, Num, compare, field_of, holds_anywhere
 from hdsym.rules import matrices
 from hdsym.rules.arithmetic import sqrt
 from hdsym.rules.piecewise import real
@@ -78,14 +78,16 @@ def solve(a: Num, b: Num) -> Num:
 
 @per_matrix
 def cholesky(a: Num) -> Num:
-    rest, columns = symmetric(a, "L"), []
+    rest, columns, mark = symmetric(a, "L"), [], 1
     for k in range(len(a)):
         if vanishes(rest[0, 0]) or holds_anywhere(compare("le", rest[0, 0], 0)):
             raise np.linalg.LinAlgError("Matrix is not positive definite")
+        if field_of(a) is STEPS:  # generated code finds out when it runs, and then gives NaN
+            mark = where(compare("gt", rest[0, 0], 0), mark, np.nan)
         root = sqrt(rest[0, 0])
         columns.append(concatenate([np.zeros(k, int), [root], rest[1:, 0] / root]))
         rest = eliminated(rest)
-    return stack(columns, 1)
+    return stack(columns, 1) * mark
 
 
 matrices.solve.exactly = lambda a, b: unwrap(solve(wrap(a), wrap(b)))

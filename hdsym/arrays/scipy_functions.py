@@ -18,7 +18,7 @@ from hdsym.arrays.reductions import logsumexp
 from hdsym.arrays.standing_in import switch
 from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
-from hdsym.fields import Num, field_of, order_of, together, value_of
+from hdsym.fields import FLOATS, Num, field_of, order_of, together, value_of
 from hdsym.rules import SHIPPED, Rule
 from hdsym.rules.arithmetic import exp, log, sqrt
 from hdsym.rules.branches import pi
@@ -58,6 +58,8 @@ def _solve(
         a = where(
             (np.tril if lower else np.triu)(np.ones(half.shape[-2:], bool)), lift(a), mirrored
         )
+        if assume_a.startswith("pos") and field_of(a) is FLOATS:
+            np.linalg.cholesky(concrete(a))  # which raises unless it is positive definite
     elif assume_a not in (None, "gen", "general"):
         raise UnsupportedError(f"hdsym cannot differentiate solve with assume_a={assume_a!r}")
     return linalg.solve(lift(a).mT if transposed else a, b)

@@ -57,7 +57,7 @@ class Zero(Perturbation):
     def __sub__(self, other: Any) -> Any:
         return self if other is self else -other
 
-    __rmul__, __radd__, __rsub__ = __mul__, __add__, __add__
+    __rmul__, __truediv__, __radd__, __rsub__ = __mul__, __mul__, __add__, __add__
 
     def __repr__(self) -> str:
         return "0"

@@ -135,7 +135,8 @@ class Perturbed(Number, Generic[T]):
 
     def _apply_linear(self, op: Linear, args: tuple[Num, ...]) -> Num:
         columns = zip(*map(self._parts_of, args), strict=True)
-        return self._make(tuple(op(*column) for column in columns), self.tag)
+        value, *rest = (op(*column) for column in columns)
+        return self._make((0 if value is ZERO else value, *rest), self.tag)  # from an exact array
 
     def _apply_bilinear(self, op: Callable[[Num, Num], Num], a: Num, b: Num) -> Num:
         return self._make(self._product(op, self._parts_of(a), self._parts_of(b)), self.tag)

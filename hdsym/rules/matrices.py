@@ -44,35 +44,50 @@ def suits_lapack(x: Num) -> bool:
 # the two sets of threads slow each other down by more than that would save.
 
 
-def _remembered(name: str) -> Formula:
+def _is_lower(a: Num) -> bool:
+    """LAPACK would exchange its rows, which can cost every digit. Upside down, it needs none."""
+    return type(a) is np.ndarray and not a[..., :1, -1:].any() and not np.triu(a, 1).any()
+
+
+def _solution(a: Num, b: Num) -> Num:
+    if _is_lower(a):
+        return np.linalg.solve(a[..., ::-1, ::-1], b[..., ::-1, :])[..., ::-1, :]
+    return np.linalg.solve(a, b)
+
+
+def _inverse(a: Num) -> Num:
+    return np.linalg.inv(a.mT).mT if _is_lower(a) else np.linalg.inv(a)
+
+
+def _remembered(compute: Formula) -> Formula:
     """A result is kept for as long as its matrix lives. No one writes to a number's parts."""
     known: dict[int, Num] = {}
 
     def function(a: Num) -> Num:
         if type(a) is not np.ndarray:
-            return getattr(np.linalg, name)(a)
+            return compute(a)
         if id(a) not in known:
-            known[id(a)] = getattr(np.linalg, name)(a)
+            known[id(a)] = compute(a)
             weakref.finalize(a, known.pop, id(a), None)
         return known[id(a)]
 
     return function
 
 
-inverse, slogdet = _remembered("inv"), _remembered("slogdet")
+inverse, slogdet = _remembered(_inverse), _remembered(np.linalg.slogdet)
 
 
 def _solve(a: Num, b: Num) -> Num:
     """An extra first axis of `b` holds further right-hand sides, for the same factors."""
     if b.ndim == a.ndim:
-        return np.linalg.solve(a, b)
+        return _solution(a, b)
     count, columns = len(b), b.shape[-1]
-    wide = np.linalg.solve(a, np.moveaxis(b, 0, -2).reshape(*b.shape[1:-1], count * columns))
+    wide = _solution(a, np.moveaxis(b, 0, -2).reshape(*b.shape[1:-1], count * columns))
     return np.moveaxis(wide.reshape(*wide.shape[:-1], count, columns), -2, 0)
 
 
 def _solve_adjoints(g: Num, y: Num, a: Num, b: Num) -> tuple[Num, Num]:
-    adjoint = np.linalg.solve(a.mT, g)
+    adjoint = _solution(a.mT, g)
     # For a single column, `dot` is three times as fast as `@`.
     return (np.dot if type(y) is np.ndarray and y.ndim == 2 else np.matmul)(-adjoint, y.mT), adjoint
 
@@ -104,7 +119,7 @@ def _cholesky_adjoint(g: Num, y: Num, a: Num) -> tuple[Num]:
 
 solve = MatrixRule(
     "solve",
-    lambda a, b: np.linalg.solve(a, b),
+    _solution,
     lambda t, y, a, b: _solve(a, t[1] - t[0] @ y),
     _solve_adjoints,
     [("n", "n"), ("n", "k")],
