@@ -1,6 +1,7 @@
 """Points at which SciPy's own values would mislead a driver."""
 
 import mpmath
+import numpy as np
 import pytest
 import scipy.special as ss
 import sympy as sp
@@ -26,3 +27,30 @@ def test_an_infinity_outside_the_domain_is_no_pole(f):
 def test_gammainc_of_order_zero_is_one_on_symbols_too():
     y = sp.Symbol("y", positive=True)
     assert hd.derivative(lambda x: x * ss.gammainc(0, x), y).subs(y, 1) == 1
+
+
+@pytest.mark.parametrize("b", [0.5, -0.5, 0.0])
+@pytest.mark.parametrize("a", [0.5, -0.5, 0.0])
+def test_jacobi_on_exact_numbers_where_sympy_has_special_cases(a, b):
+    def f(x):
+        return x * ss.eval_jacobi(3, a, b, x)
+
+    y = sp.Symbol("y", real=True)
+    for x in (-2, -1, 0.25):
+        true = (f(x + 1e-6) - f(x - 1e-6)) / 2e-6
+        assert complex(hd.derivative(f, y).subs(y, x)) == pytest.approx(true, abs=1e-6)
+
+
+def test_k0_keeps_its_value_to_the_end_of_the_floats():
+    true = float(mpmath.diff(lambda t: mpmath.besselk(0, t) * mpmath.exp(t), 700))
+    assert hd.derivative(lambda x: ss.k0(x) * np.exp(x), 700.0) == pytest.approx(true, rel=1e-8)
+
+
+def test_equal_parameters_that_end_a_series_do_not_cancel():
+    verdict = hd.verify(lambda x: ss.hyp1f1(-2, -2, x), lambda x: np.exp(x))
+    assert verdict.status == "refuted"
+    assert "(-2,), (-2,)" in verdict.claim
+
+
+def test_a_polynomial_of_degree_zero_is_one_on_mpmath():
+    assert hd.derivative(lambda x: x * ss.eval_gegenbauer(0, 0, x), mpmath.mpf(0.5)) == 1

@@ -87,6 +87,14 @@ def _bessel(name: str, sign: int) -> Formula:
     return function
 
 
+def _kv(n: Num, x: Num) -> Num:
+    """SciPy's own is 0 from x = 698 on, where its k0 still has a value."""
+    y = _of_scipy("kv")(n, x)
+    if not np.any(lost := (y == 0) & (abs(x) < 1e4)):
+        return y
+    return np.where(lost, _of_scipy("kve")(n, x) * np.exp(-x), y)[()]
+
+
 def _confluent(name: str) -> Formula:
     """These have no poles in x. SciPy overflows on the way for a large c, and mpmath does not."""
 
@@ -166,6 +174,7 @@ _FUNCTIONS: dict[str, Formula] = {
     "pi": lambda: math.pi,
     "jv": _bessel("jv", -1),
     "iv": _bessel("iv", 1),
+    "kv": _kv,
     "spherical_jn": _spherical_jn,
     **{name: _confluent(name) for name in ("hyp0f1", "hyp1f1")},
     "hyp2f1": _undefined_where("hyp2f1", lambda a, b, c, x: x.real > 1),

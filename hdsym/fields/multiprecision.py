@@ -25,7 +25,7 @@ _POLYNOMIALS["genlaguerre"] = "laguerre"
 
 def _polynomial(function: Formula) -> Formula:
     """Without `zeroprec`, mpmath gives up at a root."""
-    return lambda *args: function(*args, zeroprec=4 * mp.mp.prec)
+    return lambda n, *args: function(n, *args, zeroprec=4 * mp.mp.prec) if n else mp.mpf(1)
 
 
 def _spherical(n: Num, x: Num) -> Num:

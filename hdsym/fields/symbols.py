@@ -45,6 +45,22 @@ def _spherical(kind: Any, n: Num, x: Num, parity: Num) -> Num:
     return sp.Piecewise((kind(n, x), x > 0), ((-1) ** parity * kind(n, -x), True))
 
 
+def _jacobi(n: Num, a: Num, b: Num, x: Num) -> Num:
+    """By its finite sum. For b = ±a, SymPy's own turns into another function, or divides by 0."""
+    if not n.is_Integer:
+        return sp.jacobi(n, a, b, x, evaluate=False)
+    terms = (
+        sp.binomial(n, k) * sp.rf(a + k + 1, n - k) * sp.rf(n + a + b + 1, k) * ((x - 1) / 2) ** k
+        for k in range(n + 1)
+    )
+    return sp.expand(sp.Add(*terms) / sp.factorial(n), deep=False)
+
+
+def hyper(above: Sequence[Num], below: Sequence[Num], x: Num, **how: Any) -> Num:
+    """SymPy cancels equal parameters, which is wrong where they end the series."""
+    return sp.hyper(above, below, x, **({"evaluate": False} if set(above) & set(below) else how))
+
+
 FUNCTIONS: dict[str, Formula] = {name: getattr(sp, name) for name in _SAME_NAME.split()} | {
     "pi": lambda: sp.pi,
     "ceil": sp.ceiling,
@@ -61,11 +77,12 @@ FUNCTIONS: dict[str, Formula] = {name: getattr(sp, name) for name in _SAME_NAME.
     "cosh_integral": lambda x: sp.Chi(abs(x)),
     "spence": lambda x: sp.polylog(2, 1 - x),
     "hyp0f1": lambda c, x: sp.hyper([], [c], x),
-    "hyp1f1": lambda a, c, x: sp.hyper([a], [c], x),
-    "hyp2f1": lambda a, b, c, x: sp.hyper([a, b], [c], x),
+    "hyp1f1": lambda a, c, x: hyper([a], [c], x),
+    "hyp2f1": lambda a, b, c, x: hyper([a, b], [c], x),
     "spherical_jn": lambda n, x: _spherical(sp.jn, n, x, n) if x != 0 else 0**n,
     "spherical_yn": lambda n, x: _spherical(sp.yn, n, x, n + 1),
     **{ours: getattr(sp, theirs) for ours, theirs in RENAMED.items()},
+    "eval_jacobi": _jacobi,
 }
 
 

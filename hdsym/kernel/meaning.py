@@ -240,7 +240,8 @@ class Meaning(ABC, Generic[N]):
         if not all(map(smooth, t.args)):
             return False
         if t.op == "call":
-            return self.holds(t.data.smooth(*t.args))
+            f = t.data  # one that is known only where it is real must stay so
+            return self.holds(f.smooth(*t.args)) and (not f.real_only or smooth(f.real(*t.args)))
         if t.op == "compare":
             return not self.is_zero(self(gap(t)))
         if t.op == "pow":

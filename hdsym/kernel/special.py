@@ -207,7 +207,7 @@ def _f_by_m(m: Term, x: Term) -> Term:
 _INCOMPLETE: dict[str, Any] = {
     "real": lambda m, x: (m <= 1) | _in_the_first_arch(x) & (m * sin(x) ** 2 <= 1),
     "real_only": True,
-    "smooth": lambda m, x: unequal(m * sin(x) ** 2, 1) & (unequal(m, 1) | _in_the_first_arch(x)),
+    "smooth": lambda m, x: unequal(m * sin(x) ** 2, 1),
     "values": {0: lambda m: 0},
 }
 incomplete_f: Function = axiom(

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from hdsym.fields.symbols import hyper
 from hdsym.kernel import special, table
 from hdsym.kernel.table import Function
 from hdsym.kernel.terms import Term, number, subterms
@@ -33,7 +34,7 @@ def class_of(f: Function) -> Any:
     """What makes SymPy's expression of a call, if that is no class of the same name."""
     if sizes := re.fullmatch(r"hyper(\d+)f\d+", f.name):
         p = int(sizes[1])
-        return lambda *args, **how: sp.hyper(args[:p], args[p:-1], args[-1], **how)
+        return lambda *args, **how: hyper(args[:p], args[p:-1], args[-1], **how)
     return _ARRANGED.get(f)
 
 
