@@ -343,9 +343,9 @@ def test_arithmetic_on_a_list_is_quiet():
     assert hd.gradient(lambda x: np.sum((x + [1, 2]) ** 2), [1.0, 3.0]).tolist() == [4, 10]
 
 
-def test_a_named_tuple_of_scalars():
+def test_a_named_tuple_of_scalars_is_a_vector():
     point = namedtuple("Point", "a b")
-    assert hd.gradient(lambda p: p.a * p.b, point(1.0, 2.0)) == point(2, 1)
+    assert hd.gradient(lambda p: p @ p, point(1.0, 2.0)).tolist() == [2, 4]
 
 
 @pytest.mark.parametrize(

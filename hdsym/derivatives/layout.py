@@ -21,14 +21,12 @@ def _nested_shape(x: Any) -> tuple[int, ...] | None:
     if not isinstance(x, list | tuple):
         is_array = isinstance(x, Mapping) or x is None or getattr(x, "shape", ()) != ()
         return None if is_array else ()
-    if hasattr(x, "_fields"):
-        return None
     shapes = {_nested_shape(item) for item in x} or {()}
     return None if len(shapes) > 1 or None in shapes else (len(x), *shapes.pop())  # type: ignore[misc]
 
 
 def is_tree(x: Any) -> bool:
-    """A dict, a named tuple, or a list or tuple that holds arrays, as opposed to being one."""
+    """A dict, or a list or tuple that holds arrays, as opposed to being one."""
     return isinstance(x, Mapping) or isinstance(x, list | tuple) and _nested_shape(x) is None
 
 
