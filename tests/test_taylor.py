@@ -185,3 +185,28 @@ def test_mpmath_is_the_way_out_where_factors_cancel():
         assert abs(hd.derivative(special.i0e, mp.mpf(30), 16) / truth - 1) < 1e-15
         truth = mp.diff(mp.rgamma, 0.5, 18)
         assert abs(hd.derivative(special.rgamma, mp.mpf(0.5), 18) / truth - 1) < 1e-15
+
+
+def test_a_rule_follows_a_variable_that_it_captures():
+    k = 1.0
+    grow = hd.rule("grow", lambda x: math.exp(k * x), lambda x: k * math.exp(k * x))
+    for k in (1.0, 3.0):
+        assert hd.taylor(grow, 0.0, 3) == pytest.approx([1, k, k**2 / 2, k**3 / 6])
+        assert hd.gradient(lambda x: grow(x).sum(), np.zeros(4)) == pytest.approx([k] * 4)
+
+
+def test_a_rules_special_case_is_loud_on_arrays_too():
+    sinc = hd.rule(
+        "my_sinc",
+        lambda x: 1.0 if x == 0 else np.sin(x) / x,
+        lambda x: 0.0 if x == 0 else (x * np.cos(x) - np.sin(x)) / x**2,
+        lambda x: -1 / 3 if x == 0 else ((2 - x * x) * np.sin(x) - 2 * x * np.cos(x)) / x**3,
+    )
+    assert hd.derivative(sinc, np.array([0.0, 1.0]), 2)[0] == pytest.approx(-1 / 3)
+    with pytest.warns(hd.DerivativeWarning, match="=="):
+        hd.derivative(sinc, np.array([0.0, 1.0]), 4)
+
+
+def test_an_exact_array_may_hold_a_constant():
+    found = hd.taylor(lambda t: np.exp(np.array([t, 2])), sp.Integer(0), 2)
+    assert sp.Matrix(found) == sp.Matrix([[1, sp.exp(2)], [1, 0], [sp.S.Half, 0]])

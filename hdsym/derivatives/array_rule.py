@@ -20,6 +20,7 @@ import numpy as np
 
 from hdsym.arrays import unwrap, wrap
 from hdsym.arrays.primitives import broadcast
+from hdsym.arrays.standing_in import contents, reachable
 from hdsym.derivatives import gradient
 from hdsym.derivatives.inputs import one_like
 from hdsym.errors import warn
@@ -33,6 +34,17 @@ _RUNNING: ContextVar[tuple[tuple[ArrayRule, float, list[Num]], ...]] = ContextVa
 """The rules whose derivative is being computed, each with the tag and the point that it is for."""
 _SERIES: ContextVar[tuple[tuple[ArrayRule, list[Num], Num], ...]] = ContextVar("", default=())
 """The same for series, each with its result as far as that is known."""
+
+
+_MOST_COMPARED = 64
+_ON_BORDER = (
+    "is on the border of its region `where`, so its second derivative uses a formula that was "
+    "proved on one side only, or on the border alone"
+)
+_KEPT = (
+    "keeps numbers for its jvp or vjp, which a second derivative takes for constants. "
+    "Call the rule there, in place of what is kept"
+)
 
 
 def _handed(data: Num) -> Num:
@@ -79,21 +91,24 @@ class ArrayRule:
         data = list(map(unwrap, args))
         if (top := top_box(data)) is None:
             return self.value(*map(_handed, data))
-        on_border = self._check(data)
+        doubts, kept = [_ON_BORDER] * self._check(data), self._kept()
         if isinstance(top, Taylor):
-            if on_border:
-                self._warn_of_border(top)
-            return self._on_series(top, args)
+            result = self._on_series(top, args)
+            self._warn(doubts + [_KEPT] * (top._degree > 1 and self._has_replaced(kept)))
+            return result
         points = [xs for rule, tag, xs in _RUNNING.get() if rule is self and tag <= top.tag]
         if points and not all(map(_is_same, points[-1], args)):
             # The derivative applies this very function to its tangent, which would never end.
             return self.value(*map(_handed, data))
         xs = [_handed(a._value if isinstance(a, Box) and a.tag == top.tag else a) for a in data]
         ds = [_handed(a) - x for a, x in zip(data, xs, strict=True)]
-        if on_border:  # the identity, which speaks up only if it is differentiated twice
-            watch = Rule(self.name, lambda d: d, [lambda d: 1], [[self._warn_of_border]], arity=1)
-            ds = list(map(watch, ds))
         ys = self(*xs)
+        doubts += [_KEPT] * self._has_replaced(kept)
+        if top_box(list(map(unwrap, xs))) is not None:
+            self._warn(doubts)
+        elif doubts:  # the identity, which speaks up only if it is differentiated twice
+            curvature = [[lambda d: self._warn(doubts)]]
+            ds = list(map(Rule(self.name, lambda d: d, [lambda d: 1], curvature, arity=1), ds))
         # Where the derivative uses f(x), that is a factor of d, and its first order is enough.
         if not points and not isinstance(top, Dual):
             xs = [x + d / 2 for x, d in zip(xs, ds, strict=True)]
@@ -150,12 +165,20 @@ class ArrayRule:
             return bool(self.where) and not all(map(self._holds, _around(values)))
         return False
 
-    def _warn_of_border(self, x: Num) -> int:
-        warn(
-            f"{self.name} is on the border of its region `where`, so its second derivative "
-            "uses a formula that was proved on one side only, or on the border alone"
-        )
+    def _warn(self, doubts: Sequence[str]) -> int:
+        for doubt in doubts:
+            warn(f"{self.name} {doubt}")
         return 0
+
+    def _kept(self) -> list[tuple[Any, bytes]]:
+        """The floats that the derivative can reach without being given them, and how they begin."""
+        found = (contents(*place) for place in reachable([self.jvp, self.vjp])[0])
+        floats = (x for x in found if isinstance(x, float | np.ndarray))
+        return [(x, np.asarray(x).flat[:_MOST_COMPARED].tobytes()) for x in floats]
+
+    def _has_replaced(self, kept: list[tuple[Any, bytes]]) -> bool:
+        before, now = ([(id(x), start) for x, start in pairs] for pairs in (kept, self._kept()))
+        return before != now
 
     def _holds(self, values: Sequence[Num]) -> bool:
         return not self.where or all(map(np.all, _as_list(self.where(*values))))

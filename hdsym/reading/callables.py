@@ -8,6 +8,7 @@ import dis
 import functools
 import inspect
 import itertools
+import numbers
 import re
 import traceback
 import warnings
@@ -24,7 +25,6 @@ from hdsym.errors import is_deliberate, is_users
 from hdsym.fields import Condition
 from hdsym.kernel.terms import FALSE, TRUE, UNDEFINED, Term
 from hdsym.reading import Unreadable, building, first_line
-from hdsym.reading.blind_spots import compares_types
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import Context, Habits, as_term, building_in
 from hdsym.reading.stand_ins import stand_in
@@ -113,7 +113,7 @@ class _Paths:
 
         result = self._run(branch)
         if path and not isinstance(result, Exception):
-            self.states.append([_summary(contents(*p)) for p in reachable(self.function)[0]])
+            self.states.append(state_of(self.function))
             self.context.habits.keeps_state |= self.states[-1] != self.states[0]
         steps = list(path)
         for k in reversed(range(len(taken), len(steps))):
@@ -134,6 +134,11 @@ class _Paths:
             return TypeError("the function returns None") if result is None else as_terms(result)
 
 
+def state_of(function: Any) -> list[Any]:
+    """What the variables that a function can reach hold now."""
+    return [_summary(contents(*place)) for place in reachable(function)[0]]
+
+
 def _summary(x: Any) -> Any:
     """What a variable holds, in a form that can be compared from run to run."""
     if type(x) is tuple:
@@ -144,7 +149,7 @@ def _summary(x: Any) -> Any:
         return list(x.grid.terms.flat)
     if isinstance(x, np.ndarray | np.generic):
         return x.tobytes()
-    return repr(x) if isinstance(x, int | float | str) else getattr(x, "__code__", type(x))
+    return repr(x) if isinstance(x, numbers.Number | str) else getattr(x, "__code__", type(x))
 
 
 def _joined(condition: Term, a: Any, b: Any) -> Any:
@@ -188,6 +193,10 @@ _TEST = re.compile(r"JUMP\w*_IF|CONTAINS_OP|COMPARE_OP:[=!]=|_(ATTR|METHOD):(is_
 _TEST_OF_A_LENGTH = re.compile(  # such as `assert len(x) == 4`, which no value has a say in
     r"LOAD_GLOBAL:len LOAD_(FAST|DEREF)\w* (PRECALL )?CALL LOAD_(CONST|SMALL_INT) "
     r"COMPARE_OP:\S+( POP_JUMP\w+)?"
+)
+_TEST_OF_A_TYPE = re.compile(  # but not the type's name in a message
+    r"MATCH_CLASS|:iterable\b|LOAD_GLOBAL:type \w+ (PRECALL )?CALL "
+    r"(?!(LOAD_ATTR:__name__ )?(FORMAT|CONVERT))"
 )
 
 
@@ -260,8 +269,13 @@ def _differs_by_type(
     function: Callable[..., Any], arguments: Sequence[Any], context: Context, result: Nested
 ) -> bool:
     """`isinstance` can be answered each way in turn; `type` and `hasattr` cannot."""
+    listings = (" ".join(map(_word, steps)) for steps in _instructions(function))
+    if any(map(_TEST_OF_A_TYPE.search, listings)):
+        return True
+    if any(hasattr(x, "dispatch") for x in reachable(function)[1] if inspect.isfunction(x)):
+        return True  # from functools.singledispatch
     for code in users_code(function):
-        if compares_types(code) or "hasattr" in code.co_names and _OF_ARRAYS & set(code.co_consts):
+        if {"hasattr", "getattr"} & set(code.co_names) and _OF_ARRAYS & set(code.co_consts):
             return True
     for kind in (np.float64, np.ndarray) if context.habits.asks_type else ():
         posing = dataclasses.replace(context, habits=Habits(), poses_as=kind)

@@ -19,7 +19,7 @@ from hdsym.fields import Condition, Num
 from hdsym.kernel.terms import Term
 from hdsym.reading import WITH_CUTS, LeavesTheReals, NeedsShapes, Unreadable
 from hdsym.reading.field import CONTEXT, TERMS, as_term
-from hdsym.reading.traced import Shape, Test, Traced, stop, traced
+from hdsym.reading.traced import Shape, Test, Traced, in_an_array, stop, traced
 from hdsym.rules import SHIPPED
 
 
@@ -95,9 +95,11 @@ def _sympy(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:
     return Traced(term) if isinstance(result, sp.Expr) else TERMS.condition(term)
 
 
-def _as_array(x: Any, dtype: Any = None, **options: Any) -> Num:
+def _as_array(theirs: Any, x: Any, dtype: Any = None, **options: Any) -> Num:
     if type(x) is Traced:
-        return x.astype(dtype or float)
+        x = x.astype(dtype or float, copy=False)
+        keeps = x._is_an_array and not options.get("copy", theirs is np.array)
+        return x if keeps else in_an_array(x)
     if isinstance(x, Test):
         return x.astype(dtype or bool)
     if np.dtype(dtype).kind not in "fcO":
@@ -136,7 +138,7 @@ def stand_in(x: Any) -> Any:
             else (stand_ins.for_functions(x) or x)(a, *args, **options)
         )
     if x is np.array or x is np.asarray or x is np.asanyarray:
-        return _if_traced(x, _as_array)
+        return _if_traced(x, functools.partial(_as_array, x))
     if isinstance(x, sp.FunctionClass) or any(
         x is f for f in (sp.sqrt, sp.cbrt, sp.root, sp.Pow, sp.Eq, sp.Ne, sp.Matrix)
     ):

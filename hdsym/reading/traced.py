@@ -100,6 +100,14 @@ def _entry_by_entry(function: Callable[..., Num], args: Sequence[Num]) -> Any:
     return results.reshape(entries.shape).astype(bool if truths else object)
 
 
+def in_an_array(x: Num) -> Num:
+    """Of a float, NumPy makes an array without axes, which `+=` changes under each name."""
+    if type(x := traced(x)) is Traced:
+        x = Traced(x._value)
+        x._is_an_array = True
+    return x
+
+
 class Shape:
     """What `np.shape` gives for a traced number. It can size a new array, but not be looked at."""
 
@@ -114,12 +122,12 @@ class Shape:
 class Traced(Number):
     """A term that NumPy's, SciPy's and hdsym's functions accept, as they would one float."""
 
-    __slots__ = ("_value",)
+    __slots__ = ("_is_an_array", "_value")
     _value: Term
     _op_priority = 100.0  # so that sympy.pi * x comes here, before SymPy can simplify it
 
     def __init__(self, value: Term) -> None:
-        self._value, self.tag = value, 0
+        self._value, self.tag, self._is_an_array = value, 0, False
 
     def _apply(self, rule: Rule, args: tuple[Num, ...]) -> Num:
         if any(map(_is_array, args)) and not any(isinstance(a, Array) for a in args):
@@ -176,9 +184,9 @@ class Traced(Number):
                 and not options.keys() - {"dtype"}
                 and kind == "f"
             ):
-                return Traced(as_term(_FILLED[function] if function in _FILLED else args[1]))
+                return in_an_array(as_term(_FILLED[function] if function in _FILLED else args[1]))
         if function in (np.copy, np.atleast_1d) and len(args) == 1:
-            return self
+            return self if self._is_an_array and function is not np.copy else in_an_array(self)
         if function is np.nan_to_num and len(args) == 1 and not options:
             return traced(where(np.isnan(self), _operand(0), self))
         if function is np.polyval:
@@ -191,7 +199,8 @@ class Traced(Number):
             stop(Unreadable(f"this use of numpy.{function.__name__} cannot be read"))
         if function not in _ELEMENTWISE:
             stop(NeedsShapes(f"numpy.{function.__name__}"))
-        return traced(call_function(function, args, options))
+        result = traced(call_function(function, args, options))
+        return in_an_array(result) if function in (np.where, np.select, np.piecewise) else result
 
     def __getitem__(self, key: Any) -> NoReturn:
         stop(NeedsShapes("an index"))
@@ -219,10 +228,12 @@ class Traced(Number):
     def astype(self, dtype: Any, copy: bool = True) -> Num:
         if np.dtype(dtype).kind not in "fO":
             stop(Unreadable(f"a cast to {np.dtype(dtype)} cannot be read"))
-        return self
+        return self.copy() if copy else self
 
-    def copy(self) -> Traced:
-        return self
+    def copy(self) -> Num:
+        return in_an_array(self) if self._is_an_array else self
+
+    __copy__ = copy
 
     @property
     def real(self) -> Num:
@@ -301,6 +312,21 @@ for _name in ("add", "sub", "mul", "truediv", "pow"):
     setattr(Traced, f"__{_name}__", _giving_way(_name))
 
 
+def _in_place(name: str) -> Callable[[Traced, Any], Any]:
+    def method(self: Traced, other: Any) -> Any:
+        result = getattr(operator, name)(self, other)
+        if not self._is_an_array or type(result) is not Traced:
+            return result
+        self._value = result._value
+        return self
+
+    return method
+
+
+for _name in ("add", "sub", "mul", "truediv", "pow", "mod", "floordiv"):
+    setattr(Traced, f"__i{_name}__", _in_place(_name))
+
+
 def _truth(x: Any) -> Any:
     return x if isinstance(x, Condition) else compare("ne", x, 0) if type(x) is Traced else bool(x)
 
@@ -345,7 +371,7 @@ class Test(Condition):
 
     def __array_function__(self, *call: Any) -> Num:
         if call[0] is np.where and len(call[2]) == 3 and call[2][0] is self:
-            return traced(where(self, *map(_operand, call[2][1:])))
+            return in_an_array(where(self, *map(_operand, call[2][1:])))
         return self.indicator().__array_function__(*call)
 
     def __getattr__(self, name: str) -> Any:

@@ -89,7 +89,7 @@ def _register(new: Rule, value: Formula) -> None:
     if isinstance(value, np.ufunc) and not getattr(
         UFUNCS.get(value.__name__, new), "is_shipped", True
     ):
-        new.formula.formula = None  # type: ignore[attr-defined]  # reading it would lead back here
+        new.formula.is_opaque = True  # type: ignore[attr-defined]  # reading it would lead back here
         UFUNCS[value.__name__] = new  # so that code which calls the ufunc itself needs no change
 
 

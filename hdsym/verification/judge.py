@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from hdsym.arrays.standing_in import users_code
 from hdsym.kernel.certificate import Claim, Goal, Outside, Pole
@@ -21,11 +21,12 @@ from hdsym.reading import first_line
 from hdsym.reading.blind_spots import caught_by
 from hdsym.verification import doubts, explain, summary
 from hdsym.verification.diagnosis import Diagnosis
-from hdsym.verification.net import Net, points_of
+from hdsym.verification.net import Net, beside, points_of
 from hdsym.verification.problem import Problem
 from hdsym.verification.verdict import Verdict
 from hdsym.verification.wording import Wording
 
+_ALIKE_WHEN_TRACED = {"ImportError", "ModuleNotFoundError", "ValueError", "AssertionError"}
 _CATCH_DIVISIONS = {"ZeroDivisionError", "ArithmeticError", "Exception", "BaseException"}
 _OVERTIME = 2.0
 """Seconds beyond the time limit for putting a verdict into words."""
@@ -84,7 +85,7 @@ def _verdict(
     """None if the domain is empty."""
     claim = words.claim
 
-    def caught(points: Iterator[Values]) -> str | None:
+    def caught(points: Iterable[Values]) -> str | None:
         net = Net(claim, problem.expressions)
         return net.disagreement(problem.programs, list(points)) if problem.programs else None
 
@@ -92,7 +93,7 @@ def _verdict(
         if not (mismatch := caught(points_of(claim, found.regions, clock))):
             return None
     elif found.refuted:
-        if not (mismatch := caught(r.point.values for r in found.refuted)):  # type: ignore[misc]
+        if not (mismatch := caught(p for r in found.refuted for p in beside(r.point.values))):
             return _refuted(blank, problem, words, found.refuted, clock)
     elif found.proved:
         unread = [*problem.unread, _unread_fallback(problem, found)][0]
@@ -104,13 +105,18 @@ def _verdict(
 
 
 def _unread_fallback(problem: Problem, found: Findings) -> str | None:
-    """Where the reading has no value, floats raise, and an `except` may give one after all."""
+    """Traced numbers raise other errors than floats do, so an `except` may hide a branch.
+
+    An exercise asks less: only that no fallback stands in where the reading has no value.
+    """
     has_holes = any(leaf == Outside("value") or isinstance(leaf, Pole) for _, leaf in found.regions)
     for program in problem.programs:
         errors = {name for code in users_code(program.run) for name in caught_by(code)}
-        if "OverflowError" in errors or has_holes and errors & _CATCH_DIVISIONS:
+        if problem.only_scalars:
+            errors &= _CATCH_DIVISIONS if has_holes else set()
+        if errors := errors - _ALIKE_WHEN_TRACED:
             return (
-                f"{program.name} catches an arithmetic error, and its fallback cannot be read. "
+                f"{program.name} catches {min(errors)}, and its fallback cannot be read. "
                 "Test for the case with a condition"
             )
     return None

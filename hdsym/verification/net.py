@@ -14,7 +14,7 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from hdsym.kernel.balls import Ball, Balls, precision, to_flint
-from hdsym.kernel.certificate import Claim, Empty, Node
+from hdsym.kernel.certificate import Claim, Empty, Node, Outside
 from hdsym.kernel.checker import by_rules
 from hdsym.kernel.meaning import Undefined, Unreal
 from hdsym.kernel.table import Unknown, unfolded_subterms
@@ -28,6 +28,8 @@ from hdsym.reading.expressions import Expressions
 Floats = dict[Term, Any]
 WHERE = "where"
 """The name of a program that tells which points the claim is about."""
+BY_COLUMNS = "with its arrays stored by columns"
+"""A kind of run, for a program that takes `order="F"`."""
 _ELEMENTARY = "pi", "exp", "log", "sin", "cos", "atan"
 _MOST_CASES, _MOST_BESIDE = 300, 12
 
@@ -41,16 +43,27 @@ def as_floats(point: Values) -> Floats | None:
     return None
 
 
+def _moved(point: Values, factor: int, step: Fraction) -> Values:
+    return {s: t if s.data.integer else t * factor + step for s, t in point.items()}
+
+
+def beside(point: Values) -> list[Values]:
+    """The point and a neighbour that is not whole: a misreading may have the right value at one."""
+    return [point, _moved(point, 1, Fraction(3, 64))]
+
+
 def points_of(
     claim: Claim, regions: Sequence[tuple[Region, Node]], clock: Clock
 ) -> Iterator[Values]:
-    """A point of each case, one beside it that is not whole, and a few simple ones."""
-    cases = {region.facts: region for region, leaf in regions if not isinstance(leaf, Empty)}
-    for k, region in enumerate(itertools.islice(cases.values(), _MOST_CASES)):
+    """Points of each case, far ones too where it has no value, and a few simple ones."""
+    cases = {
+        region.facts: (region, leaf) for region, leaf in regions if not isinstance(leaf, Empty)
+    }
+    for k, (region, leaf) in enumerate(itertools.islice(cases.values(), _MOST_CASES)):
         for point in itertools.islice(points_in(claim, region, clock, starts=4), 1):
-            yield point
-            if k < _MOST_BESIDE:
-                yield {s: t if s.data.integer else t + Fraction(3, 64) for s, t in point.items()}
+            yield from beside(point) if k < _MOST_BESIDE else [point]
+            if k < _MOST_BESIDE and isinstance(leaf, Outside):
+                yield from (_moved(point, factor, Fraction(0)) for factor in (16, 1024))
     for point in itertools.islice(simple_points(ordered_symbols(claim)), 6):
         yield {s: t if s.data.integer else t * Fraction(11, 16) for s, t in point.items()}
 
@@ -168,7 +181,7 @@ class Net:
                 pole = isinstance(w, Undefined) and not isinstance(w, Unreal)
                 if (
                     pole
-                    and (trouble or kind in ("framework", "sympy"))
+                    and (trouble or kinds[0] in ("framework", "sympy"))
                     and self._is_isolated(program, point)
                     and self._matches(y, self._truth(t, point))
                 ):
@@ -176,7 +189,8 @@ class Net:
                 read = (
                     "no value" if isinstance(w, Undefined) else f"{_plain(complex(w.mid())):.12g}"
                 )
-                return f"it gives {_plain(y):.12g} on floats, but what was read gives {read}"
+                how = BY_COLUMNS if kind == BY_COLUMNS else "on floats"
+                return f"it gives {_plain(y):.12g} {how}, but what was read gives {read}"
         if (
             len(errors) == len(kinds)
             and kinds != ["sympy"]
@@ -214,7 +228,8 @@ class Net:
             return np.array(x)[()] if kind == "numpy" else x
 
         parameters = {self.expressions.shown(s): x for s, x in point.items()}
-        results = flat(program.run(*mapped(given, tuple(program.arguments))))
+        options = {"order": "F"} if kind == BY_COLUMNS else {}
+        results = flat(program.run(*mapped(given, tuple(program.arguments)), **options))
         results = [y.subs(parameters) if isinstance(y, sp.Basic) else y for y in results]
         return [
             np.nan

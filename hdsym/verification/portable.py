@@ -26,10 +26,10 @@ from hdsym.fields import (
     value_of,
 )
 from hdsym.numbers import Dual
-from hdsym.numbers.number import Number
+from hdsym.numbers.number import EQUAL, Number
 from hdsym.numbers.scope import Scope
 from hdsym.reading import Unreadable
-from hdsym.reading.callables import read_callable, run_inside
+from hdsym.reading.callables import read_callable, run_inside, state_of
 from hdsym.reading.expressions import Expressions
 from hdsym.reading.field import TERMS
 from hdsym.reading.traced import stop
@@ -147,8 +147,20 @@ class _Portable:
             )
         return unwrap(found[self.place])
 
-    @functools.cached_property
+    is_opaque = False
+    _read: tuple[list[Any], Any] | None = None
+
+    @property
     def formula(self) -> Any:
+        """None if there is none. It is read again when a variable that it uses has changed."""
+        if self.is_opaque:
+            return None
+        if not self._read or self._read[0] != state_of(self.function):
+            found = self._formula()
+            self._read = state_of(self.function), found
+        return self._read[1]
+
+    def _formula(self) -> Any:
         expressions = Expressions(self.rule.domain == "real")
         try:
             symbols = list(map(expressions.read, self.symbols))
@@ -171,7 +183,7 @@ class _Portable:
     def __call__(self, *args: Num) -> Num:
         field, boxed = common_field(args), top_box(args) is not None
         if field is TERMS and not boxed:  # inside a callable that is being read
-            if vars(self).get("formula", True) is None:
+            if self.is_opaque or self._read and self._read[1] is None:
                 stop(Unreadable(f"{self.rule.name} works on floats only"))
             return self._pick(run_inside(self.function, *args))
         if field.name == "SymPy" and not boxed:
@@ -200,15 +212,22 @@ class _Portable:
         """By its formula; or, if there is none, by calls on single entries."""
         if self.formula is None:
             return np.array(elementwise(self, args).tolist())
+        if top_box(args) is not None and self._is_a_special_case(args):
+            warn(EQUAL)
         values = dict(zip(self.symbols, args, strict=True))
         return unwrap(
             interpret(self.formula, values, self._own() if top_box(args) is not None else None)
         )
 
-    def ties(self, args: Sequence[Num]) -> Iterator[Any]:
+    def _is_a_special_case(self, args: Sequence[Num]) -> bool:
+        if common_field(args).name == "SymPy":
+            return bool(self.formula.has(sp.Eq, sp.Ne))
+        return any(map(holds_anywhere, self.ties(args, (sp.Eq, sp.Ne))))
+
+    def ties(self, args: Sequence[Num], kinds: tuple[Any, ...] = (sp.Rel,)) -> Iterator[Any]:
         """For each comparison that the callable makes: where its two sides are equal."""
         values = dict(zip(self.symbols, map(value_of, args), strict=True))
-        for test in () if self.formula is None else self.formula.atoms(sp.Rel):
+        for test in () if self.formula is None else self.formula.atoms(*kinds):
             if test.lhs != test.rhs:
                 with np.errstate(all="ignore"):
                     tie = compare("eq", *(unwrap(interpret(e, values)) for e in test.args))

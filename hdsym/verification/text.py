@@ -64,7 +64,8 @@ class TextRule:
                 f"the value has the names {', '.join(map(str, found))}: say which are the variables"
             )
         self.goals = problem.derivatives(gradient, hessian)
-        self.where = problem.condition(self._read("where", fields.get("where") or []))
+        where = fields.get("where")
+        self.where = problem.condition(self._read("where", [] if where in (None, "") else where))
         problem.notes = notes + [
             f"the field {key!r} was ignored; did you mean {near[0]!r}?"
             for key in fields

@@ -41,7 +41,47 @@ def wrong_if(test):
     return lambda x: (0.0 if x > 20 else 2 * x) if test(x) else 2 * x
 
 
+def penalised(x):
+    def add_penalty(total):
+        total += np.maximum(x - 30, 0) ** 2
+
+    total = np.zeros_like(x)
+    total += x * x
+    add_penalty(total)
+    return total
+
+
+def doubled_by_another_name(x):
+    y = other = np.array(x - 1)
+    other *= 2
+    return y
+
+
+def matched(x):
+    match x:
+        case float() if x > 30:
+            return 0.0
+    return 2 * x
+
+
+def looked_up(x):
+    try:
+        return {10.0: 0.0}[x]
+    except (KeyError, TypeError):
+        return 2 * x
+
+
 WRONG = {
+    "in place": (penalised, lambda x: 2 * x, None),
+    "match": (lambda x: x * x, matched, None),
+    "table": (lambda x: x * x, looked_up, None),
+    "iterable": (lambda x: x * x, wrong_if(lambda x: not np.iterable(x)), None),
+    "module": (lambda x: x * x, wrong_if(lambda x: type(x).__module__ == "builtins"), None),
+    "far from the edge": (
+        lambda x: np.exp((x + 5) / np.maximum(x, 0)),
+        lambda x: -5 / x**2 * np.exp((x + 5) / x),
+        None,
+    ),
     "small": (lambda x: 1.6e-19 * ramps(x), lambda x: 1.6e-19 * either_step(x), None),
     "beside a large term": (lambda x: 1e9 * x + ramps(x), lambda x: 1e9 + either_step(x), None),
     "integers": (
@@ -65,6 +105,12 @@ WRONG = {
     "names in where": (lambda x, y: abs(x) + y, lambda x, y: [1, 1], lambda y, x: y > 0),
 }
 RIGHT = {
+    "in place": (doubled_by_another_name, lambda x: 2, None),
+    "0 at the point": (
+        lambda x: np.log(x) * (np.greater(x, 0) + np.greater(x, 0.5)),
+        lambda x: 1 / x,
+        None,
+    ),
     "small": (lambda x: 1.6e-19 * np.maximum(x, 0), lambda x: 1.6e-19 * either_step(x), None),
     "complex": (lambda x: np.log(x + 0j).real, lambda x: 1 / x, lambda x: x < 0),
     "cmath": (lambda x: abs(cmath.sqrt(-1 - x * x)), lambda x: x / math.sqrt(1 + x * x), None),
@@ -86,6 +132,10 @@ def test_a_wrong_rule_is_not_proved(name):
 def test_a_right_rule_is_not_refuted_and_its_domain_is_not_empty(name):
     value, gradient, where = RIGHT[name]
     assert hd.verify(value, gradient, where=where).status != "refuted"
+
+
+def test_an_update_in_place_reaches_each_name():
+    assert hd.verify(penalised, lambda x: 2 * x + 2 * np.maximum(x - 30, 0))
 
 
 def test_a_test_of_the_type_that_changes_nothing_is_read():
@@ -167,6 +217,12 @@ def copying(g, x):
     return d + g
 
 
+def through_ravel(g, x):
+    out = np.zeros_like(x)
+    out.ravel()[::3] = g  # which is lost if x is stored by columns
+    return out
+
+
 def matching(g, x):
     match x.shape[0]:
         case int(n) if n > 7:
@@ -182,6 +238,8 @@ def matching(g, x):
         (lambda x: np.maximum(x - 50, 0), doubling, (8,)),
         (lambda x: 2 * np.minimum(x, 50.0), copying, (8,)),
         (lambda x: x * x, matching, ("n",)),
+        (np.trace, through_ravel, (2, 2)),
+        (np.square, lambda g, x: g * x * (3 if getattr(x, "nbytes", 0) > 999 else 2), ("n",)),
     ],
 )
 def test_a_wrong_backward_pass_is_not_proved(f, vjp, shape):
@@ -254,3 +312,73 @@ def test_a_size_does_not_leak_into_a_framework_rule(name, is_large):
         square.backward = staticmethod(lambda ctx, g: backward(*ctx.saved_tensors, g))
 
     assert getattr(hd, f"verify_{name}")(square, shapes=[("n",)]).status == "undecided"
+
+
+@pytest.mark.parametrize(
+    "second", [hd.hessian, lambda f, x: hd.taylor(lambda t: f(t + np.array(x)), 0.0, 2)]
+)
+def test_what_a_rule_keeps_serves_only_its_first_derivative(second):
+    kept = {}
+
+    def value(x):
+        kept["y"] = np.exp(x)
+        return kept["y"]
+
+    exp = hd.rule("kept", value, vjp=lambda g, x: g * kept["y"], shapes=[("n",)])
+    assert hd.gradient(lambda x: exp(x).sum(), np.ones(4)) == pytest.approx([math.e] * 4)
+    with pytest.warns(hd.DerivativeWarning, match="keeps numbers"):
+        second(lambda x: exp(x).sum(), [0.0, 2.0])
+
+
+def torch_function(value, backward, **more):
+    import torch
+
+    methods = {
+        "forward": lambda ctx, *xs: ctx.save_for_backward(*xs) or value(*xs),
+        "backward": lambda ctx, g: backward(g, *ctx.saved_tensors),
+    }
+    body = {name: staticmethod(f) for name, f in (methods | more).items()}
+    return type("Mine", (torch.autograd.Function,), body).apply
+
+
+def reshaping(g, x):
+    out = g.clone()
+    out.reshape(-1).mul_(2 * x.reshape(-1))
+    return out
+
+
+@pytest.mark.frameworks
+@pytest.mark.parametrize(
+    "backward", [reshaping, lambda g, x: x.mul_(2) * g, lambda g, x: x.data.mul_(2) * g]
+)
+def test_a_backward_pass_whose_writes_may_go_astray_is_not_proved(backward):
+    square = torch_function(lambda x: x * x, backward)
+    assert hd.verify_torch(square, shapes=[(2, 2)]).status == "undecided"
+
+
+@pytest.mark.frameworks
+def test_a_tensor_that_is_kept_outside_the_context_is_not_proved():
+    kept = {}
+    square = torch_function(lambda x: kept.update(x=x) or x * x, lambda g, x: 2 * g * kept["x"])
+    assert hd.verify_torch(square, shapes=[(2,)]).status == "undecided"
+
+
+@pytest.mark.frameworks
+@pytest.mark.parametrize("side", [1, -1])
+def test_each_path_in_torch_is_checked_in_full(side):
+    double = torch_function(lambda x: 2 * x, lambda g, x: 2 * g, jvp=lambda ctx, t: 3 * t)
+    wrong = torch_function(lambda x: x * x, lambda g, x: g)
+    for f in (
+        lambda x: double(x) if side * x.sum() > 0 else 2 * x,
+        lambda x: (2 * x, wrong(x)) if side * x.sum() > 0 else (2 * x,),
+    ):
+        assert hd.verify_torch(f, shapes=[(2,)]).status != "proved"
+
+
+@pytest.mark.frameworks
+def test_a_complex_input_does_not_pass_for_a_constant():
+    import torch
+
+    inputs = torch.ones(2, requires_grad=True), (1j * torch.ones(2)).requires_grad_()
+    with pytest.raises(ValueError, match="z needs a gradient"):
+        hd.verify_torch(lambda x, z: x * z.abs(), inputs=inputs)

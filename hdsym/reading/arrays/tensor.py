@@ -99,6 +99,11 @@ class Tensor(NDArrayOperatorsMixin):
     def grid(self) -> Grid:
         return self._grid
 
+    def __getattr__(self, name: str) -> NoReturn:
+        if name[0] != "_" and hasattr(np.ndarray, name) and is_users(sys._getframe(1).f_globals):
+            stop(Unreadable(f"an array's .{name} cannot be read"))
+        raise AttributeError(f"an array has no attribute {name!r}")
+
     def __copy__(self, memo: Any = None) -> Any:
         return np.copy(self)
 

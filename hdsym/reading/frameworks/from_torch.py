@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import logging
 from collections.abc import Callable, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch._decomp import get_decompositions
-from torch._subclasses.fake_tensor import DataDependentOutputException, FakeTensorMode
+from torch._subclasses.fake_tensor import DataDependentOutputException, FakeTensorMode, is_fake
 from torch.autograd import forward_ad
 from torch.fx.experimental import symbolic_shapes as sizes
 from torch.fx.experimental.proxy_tensor import make_fx
@@ -89,6 +90,7 @@ class Torch(Framework):
 
     def flattened(self, f: Callable[..., Any]) -> Function:
         kept: list[int] = []
+        counts: set[int] = set()
 
         def function(*xs: Any) -> list[Any]:
             ys = [y for y in tree_leaves(f(*xs)) if isinstance(y, torch.Tensor)]
@@ -96,31 +98,38 @@ class Torch(Framework):
                 raise TypeError("the function must return a tensor")
             if not kept:  # as in gradcheck, the results that are marked as constants are left out
                 kept.extend([k for k, y in enumerate(ys) if y.requires_grad] or range(len(ys)))
-                self.has_forward_mode = _has_own_jvp(ys)
                 self.assumptions += [
                     f"result {k} is meant to have no gradient, and is left out"
                     for k, y in enumerate(ys)
                     if k not in kept and y.is_floating_point()
                 ]
+            counts.add(len(ys))
+            if len(counts) > 1 or any(y.requires_grad and k not in kept for k, y in enumerate(ys)):
+                raise Unreadable("which results have a gradient depends on the branch or the size")
+            self.has_forward_mode |= _has_own_jvp(ys)
             return [ys[k] for k in kept]
 
         return function
 
     def value(self, f: Function, xs: Sequence[Any]) -> list[Any]:
-        return _started(f, xs)[1]
+        return _started(f, xs)[2]
 
     def vjp(self, f: Function, xs: Sequence[Any], gs: Sequence[Any], again: bool) -> list[Any]:
-        xs, ys = _started(f, xs)
+        xs, copies, ys = _started(f, xs)
+        if not is_fake(xs[0]):  # what is kept outside `ctx` is lost to a later call
+            with contextlib.suppress(Exception):
+                _started(f, [0.75 * x.detach() for x in xs])
         values, live = [y.clone() for y in ys], [k for k, y in enumerate(ys) if y.requires_grad]
         weights = [gs[k].to(ys[k].dtype, copy=True) for k in live]
-        found, versions = [None] * len(xs), [g._version for g in weights]
+        shared = [*weights, *copies, *ys]
+        found, versions = [None] * len(xs), [t._version for t in shared]
         if live:
             outputs = [ys[k] for k in live]
             found = torch.autograd.grad(outputs, xs, weights, create_graph=again, allow_unused=True)
-        if versions != [g._version for g in weights]:
+        if versions != [t._version for t in shared]:
             raise Unreadable(
-                "the backward pass writes to the gradient that it is given, which autograd may "
-                "also hand to other nodes. Work on a clone"
+                "the backward pass writes to the gradient that it is given, or to a saved tensor, "
+                "which autograd may also hand to other nodes. Work on a clone"
             )
         return values + _or_zeros(found, xs)
 
@@ -208,10 +217,11 @@ def _in_float32(graph: Graph, arguments: Any) -> Any:
     return graph(arguments)
 
 
-def _started(f: Function, xs: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+def _started(f: Function, xs: Sequence[Any]) -> tuple[list[Any], list[Any], list[Any]]:
     """The function gets copies, which it may overwrite."""
     xs = [x if x.requires_grad else x.detach().requires_grad_() for x in xs]
-    return xs, f(*(x.clone() for x in xs))
+    copies = [x.clone() for x in xs]
+    return xs, copies, f(*copies)
 
 
 def _or_zeros(found: Sequence[Any], like: Sequence[Any]) -> list[Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dis
 import functools
+import itertools
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -59,11 +60,13 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
             before.enable()  # type: ignore[union-attr]
     refuse_blind_spots(codes, on_numpy=False)
     seen.near_arrays.update(*(code.co_names for code in codes))
-    for step in (step for code in codes for step in dis.get_instructions(code)):
-        if step.opname == "STORE_ATTR" and step.argval == "data":
-            raise Unreadable(
-                "an assignment to .data cannot be read: it leaves no trace in the graph"
-            )
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    for step, after in itertools.pairwise(steps):
+        in_place = after.opname.startswith("LOAD_") and str(after.argval).endswith("_")
+        if step.argval == "data" and (
+            step.opname == "STORE_ATTR" or step.opname == "LOAD_ATTR" and in_place
+        ):
+            raise Unreadable("a write to .data cannot be read: autograd does not see it")
         if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in _MEASURES:
             seen.measures.append(step.argval)
 

@@ -27,6 +27,7 @@ from hdsym.reading.blind_spots import refuse_blind_spots
 from hdsym.reading.callables import Program, flat
 from hdsym.reading.frameworks.framework import FrameworkCall, TraceFailed
 from hdsym.reading.traced import Stop
+from hdsym.verification.net import BY_COLUMNS
 from hdsym.verification.problem import Problem
 
 FUNCTION = "the function"
@@ -81,6 +82,7 @@ class Raises(Unreadable):
         self.is_derivative = name != FUNCTION
 
 
+_INTEGERS = "int integer SymInt Integral Rational Real Complex Number"
 _ABOUT_SIZES = "is_constant_dim is_symbolic_dim isscalar typeof array_equal array_equiv"
 
 
@@ -157,18 +159,18 @@ class ArrayClaim:
         if not grids:
             raise Raises(name, "returns nothing")
         names = function.framework.seen.near_arrays if is_traced else reachable(function)[2]
-        asks = names & {"isinstance", "type"} and names & {"int", "Integral", "integer", "SymInt"}
+        asks = names & {"isinstance", "type"} and names.intersection(_INTEGERS.split())
         if not self.is_fixed and (asks or names.intersection(_ABOUT_SIZES.split())):
             raise NeedsNumbers("code that may ask whether a size is an int")
         self.results[name] = [g for g in grids if g]
         if any(len(parts(n)) > 1 for g in self.results[name] for n in g.dims):
             raise NeedsNumbers("a result whose axes are joined")
-        run, kind = (
-            functools.partial(_on_floats, function, arguments),
-            "framework" if is_traced else "float",
-        )
+        run = functools.partial(_on_floats, function, arguments)
+        has_order = not is_traced or function.framework.name != "JAX"
+        kinds = ["framework" if is_traced else "float"]
+        kinds += [BY_COLUMNS] * (has_order and any(len(g.dims) > 1 for g in flat(arguments)))
         self.problem.programs.append(
-            Program(name, run, [_terms(arguments)], _terms(self.results[name]), (kind,))
+            Program(name, run, [_terms(arguments)], _terms(self.results[name]), tuple(kinds))
         )
         return grids
 
@@ -354,14 +356,16 @@ def _terms(grids: Any) -> list[Term]:
     return [t for g in flat(grids) for t in g.terms.flat]
 
 
-def _on_floats(function: Any, arguments: Sequence[Any], numbers: Sequence[float]) -> list[Any]:
+def _on_floats(
+    function: Any, arguments: Sequence[Any], numbers: Sequence[float], order: Any = "C"
+) -> list[Any]:
     """The real callable's results, flat, for arguments that are given flat."""
     supply = iter(numbers)
 
     def array(g: Any) -> Any:
         if isinstance(g, tuple):
             return tuple(map(array, g))
-        return np.reshape(list(itertools.islice(supply, g.terms.size)), g.dims)[()]
+        return np.reshape(list(itertools.islice(supply, g.terms.size)), g.dims).copy(order)[()]
 
     with uncounted():
         result = function(*map(array, arguments))

@@ -8,6 +8,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from hdsym.reading.frameworks.framework import Framework, FrameworkCall, Function, holding_the_rest
 from hdsym.verification.arrays.claims import Derivatives, Pass
 from hdsym.verification.arrays.verify import (
@@ -48,6 +50,13 @@ def verify_tensors(
             raise ValueError(
                 f"shapes must have a tuple for each of the {len(moving)} inputs with a gradient"
             )
+        for name, x in (
+            pair for k, pair in enumerate(zip(names, inputs, strict=True)) if k not in moving
+        ):
+            if getattr(x, "requires_grad", False):
+                raise ValueError(f"{name} needs a gradient, but is no real array of floats")
+            if framework.name == "JAX" and (isinstance(x, float) or np.iscomplexobj(x)):
+                framework.assumptions.append(f"{name} is a constant, whose cotangent is left out")
         framework.follow_types([inputs[k] for k in moving])
         shapes = checked_shapes(shapes or [tuple(getattr(inputs[k], "shape", ())) for k in moving])
 
