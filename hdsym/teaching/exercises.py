@@ -12,8 +12,8 @@ import sympy as sp
 
 from hdsym.display import Outline
 from hdsym.teaching import judges, libraries, student_code, working
-from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict
-from hdsym.teaching.formulas import Formulas
+from hdsym.teaching.feedback import PROVED, UNANSWERED, Feedback, Told, from_verdict
+from hdsym.teaching.formulas import Formulas, is_code
 from hdsym.teaching.judges import Judge
 from hdsym.teaching.labels import Labels, from_patterns
 from hdsym.teaching.libraries import GRAPHS, OPERATORS, Programs, with_methods
@@ -92,6 +92,7 @@ class Exercise:
         hint: str = "",
         tolerance: float = 0,
         labels: Sequence[str] | Labels = (),
+        units: str = "",
         **options: Any,
     ) -> Exercise:
         """The answer must equal `solution`: a formula, a function, or a list of formulas.
@@ -100,11 +101,13 @@ class Exercise:
         For a solution that is a number, `tolerance` is the relative error that is let pass.
         `labels` has a regular expression for each entry, by which labelled answers are sorted.
         In a dict, the keys name the entries to a student whose labels do not fit.
+        `units` has the words that may follow a formula, as in "calls passes".
         """
         judge = Formulas(solution, variables, domain, where, 0, tolerance)
+        judge.units, judge.wants_code = units.split(), is_code(solution)
         if len(labels) not in (0, judge.count):
             raise ValueError(f"labels must have a pattern for each of the {judge.count} entries")
-        judge.labels = from_patterns(labels) or judge.labels
+        judge.labels, judge.has_own_labels = from_patterns(labels) or judge.labels, bool(labels)
         return cls(judge, solution, hint, **options)
 
     @classmethod
@@ -130,7 +133,7 @@ class Exercise:
         judge = Formulas(value, variables, domain, where, order, 0)
         if needed_at and len(judge.symbols) > 1:
             raise ValueError("needed_at is for a function of one variable")
-        judge.needed_at = list(needed_at)
+        judge.needed_at, judge.wants_code = list(needed_at), is_code(solution)
         exercise = cls(judge, solution, hint, **options)
         if (
             solution is not None
@@ -260,7 +263,8 @@ class Exercise:
         """The first part that fails speaks for the whole."""
         parts = self._parts(answer)
         failed = [part for part in parts if part.status not in ("correct", "undecided")]
-        first = next(iter(failed or [part for part in parts if not part] or parts))
+        qualified = [part for part in parts if part.message != PROVED]
+        first = next(iter(failed or [part for part in parts if not part] or qualified or parts))
         if all(part.status == "unanswered" for part in parts):
             first = Feedback(*UNANSWERED)
         return dataclasses.replace(

@@ -25,6 +25,8 @@ _WITHOUT_DETAIL = (
     "a term is missing",
     "a factor is missing",
 )
+PROVED = "proved."
+_POLES = "poles of the formula, within "
 _OUR_CLASSES = r"(hdsym[\w.]*\.)?\b(Traced|Term|Test|Condition|Dummy)\b"
 _MENDS = {
     r"for \^": "For a power, Python writes **.",
@@ -116,7 +118,16 @@ def _briefly(x: Any) -> Any:
 
 def from_verdict(verdict: Verdict, *, on_arrays: bool = False) -> Feedback:
     if verdict:
-        return Feedback("correct", "proved.")
+        poles = [s.removeprefix(_POLES) for s in verdict.excluded if s.startswith(_POLES)]
+        but = (
+            f"proved, except for points with {', or '.join(poles)}, where your answer has no value."
+        )
+        return Feedback("correct", but if poles else PROVED)
+    if verdict.status == "undecided" and verdict.sizes:
+        sizes = "; ".join(", ".join(f"{k} = {n}" for k, n in s.items()) for s in verdict.sizes)
+        cause = verdict.leftover[0].removeprefix("for every size: ")
+        message = f"proved at small sizes ({sizes}), but not for every size: {cause}."
+        return Feedback("undecided", plainly(message))
     if verdict.status == "undecided":
         # Once the formulas have been compared, what is left over may give the solution away.
         hidden = verdict.evidence and not on_arrays or not verdict.leftover

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -15,13 +16,13 @@ from hdsym.kernel.balls import Balls, to_flint
 from hdsym.kernel.certificate import Goal
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown
-from hdsym.kernel.terms import ONE, TRUE, Term, replace
+from hdsym.kernel.terms import ONE, TRUE, ZERO, Term, replace
 from hdsym.reading import Unreadable
 from hdsym.reading.callables import flat
 from hdsym.reading.text import Parser
 from hdsym.reading.vocabulary import FormulaError
 from hdsym.teaching import labels, statements, student_code, typed
-from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict
+from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, about_an_error, from_verdict
 from hdsym.teaching.judges import Judge, despite_guards, graded
 from hdsym.teaching.respelling import respelled
 from hdsym.teaching.statements import Entry
@@ -37,6 +38,10 @@ def _unreadable_if_it_fails() -> Iterator[None]:
         yield
     except (ValueError, TypeError, Unreadable) as error:
         raise Told("unreadable", f"{error}.") from None
+
+
+def is_code(x: Any) -> bool:
+    return is_function(x) and not isinstance(x, sp.Basic)
 
 
 class Formulas(Judge):
@@ -59,6 +64,11 @@ class Formulas(Judge):
         is_matrix = len(self.symbols) > 1 and (order == 2) != (len(values) > 1) and order
         self.columns = len(self.symbols) if is_matrix else 0
         self.labels = labels.of_entries(len(values), self.names, order)
+        self.has_own_labels = False
+        """The teacher gave the labels, so a formula with another label is only working."""
+        self.units: list[str] = []
+        self.wants_code = False
+        """The question is for code that runs on floats, so a function for SymPy will not do."""
         self.needed_at: list[int] = []
         """Values of the one variable at which a pole of the answer is not excused."""
         if not 0 <= tolerance < 1 or tolerance and (order or any(t.symbols for t in values)):
@@ -109,34 +119,57 @@ class Formulas(Judge):
         return parser.formula(typed.formula(text, self.names, real=self.domain == "real"))
 
     def __call__(self, answer: Any) -> list[Feedback]:
-        if is_function(answer) and not isinstance(answer, sp.Basic):
-            found: list[Feedback] = []
-
-            def decide(f: Function) -> Feedback:
-                found[:] = self._compared(f)
-                return max(found, key=lambda part: part.status == "undecided")
-
-            points = [
-                [round(abs(x)) + k if self.counts else x + k for k in range(len(self.names))]
-                for x in SAMPLES
-            ]
-            f = student_code.by_name(answer, self.names)
-            whole = graded(decide, f, points)
-            if self.columns and found and all(found):
-                self._require_shape(student_code.first_result(f, points))
-            return found or [whole] * self.count
+        if is_code(answer):
+            return self._of_code(student_code.by_name(answer, self.names))
         self._refuse_leftovers(answer)
         if is_blank(answer) and len(flat(answer)) != self.count:
             raise Told(*UNANSWERED)
         with _unreadable_if_it_fails():
             written = self._written(answer)
-            entries = flat(written)
+            entries = self._asked_for(flat(written))
             if self.columns and (len(entries) == self.count or not isinstance(answer, str)):
                 self._require_shape(None if entries and entries[0].label else written)
             if len(entries) != self.count:
                 return self._compared([entry.formula for entry in entries])
         order = labels.order([entry.label for entry in entries], self.labels)
         return [self._weighed(k, entries[place]) for k, place in enumerate(order)]
+
+    def _of_code(self, f: Function) -> list[Feedback]:
+        found: list[Feedback] = []
+
+        def decide(version: Function) -> Feedback:
+            found[:] = self._compared(version)
+            return max(found, key=lambda part: (part.status == "undecided", bool(part)))
+
+        points: list[Any] = [
+            [round(abs(x)) + k if self.counts else x + k for k in range(len(self.names))]
+            for x in SAMPLES
+        ]
+        is_for_sympy = (
+            not self.wants_code
+            and student_code.crash([functools.partial(f, *p) for p in points])
+            and not student_code.error_of(functools.partial(f, *self.symbols))
+        )
+        points = [self.symbols] if is_for_sympy else points
+        whole = graded(decide, f, points)
+        if self.columns and found and all(found):
+            self._require_shape(student_code.first_result(f, points))
+        for q in self.needed_at if whole.status != "wrong" and not is_for_sympy else ():
+            if error := student_code.error_of(functools.partial(f, float(q))):
+                raise Told("wrong", f"at {self.names[0]} = {q} {about_an_error(error)}")
+        return found or [whole] * self.count
+
+    def _asked_for(self, entries: list[Entry]) -> list[Entry]:
+        """With a = b = c as two entries, and without working, if that makes their number right."""
+        if len(entries) < self.count:
+            each = [dataclasses.replace(e, label=s) for e in entries for s in (e.label, *e.aliases)]
+            return each if len(each) == self.count else entries
+        if len(entries) > self.count and self.has_own_labels and all(e.label for e in entries):
+            named = [entry for entry in entries if labels.fitting(entry.label, self.labels)]
+            return named if len(named) == self.count else entries
+        if len(entries) > self.count and any(entry.condition for entry in entries):
+            raise FormulaError(statements.CASES)
+        return entries
 
     def _written(self, answer: Any) -> Any:
         """The answer's lists, with an `Entry` for each formula."""
@@ -151,7 +184,7 @@ class Formulas(Judge):
                     found.append(Entry(item))
             return found
         if isinstance(answer, str) and not is_blank(answer):
-            return statements.entries(answer, self.names)
+            return statements.entries(answer, self.names, self.units)
         return Entry(answer, str(answer.lhs) if isinstance(answer, sp.Eq) else "")
 
     def _weighed(self, k: int, entry: Entry) -> Feedback:
@@ -211,6 +244,8 @@ class Formulas(Judge):
             value, by = wanted[k]
             goal = problem.goal(self._name_of(k), formula, (ONE, by))
             verdict = despite_guards(problem, value, [goal], where)
+            if verdict and verdict.excluded and not self.order:
+                verdict = _within_the_domain(problem, value, goal, where, verdict)
             if self.counts and verdict.status == "undecided":
                 verdict = _by_parity(problem, value, goal, where) or verdict
             part, shown = from_verdict(verdict), problem.expressions.shown(formula)
@@ -240,6 +275,28 @@ def _has_value(formula: Term, x: Term, q: int) -> bool:
     except Undefined:
         return False
     return True
+
+
+def _within_the_domain(
+    problem: Problem, value: Term, goal: Goal, where: Term, verdict: Verdict
+) -> Verdict:
+    """A domain such as b = y³ is itself thin, and so excuses any gap. With y³ for b it does not."""
+    solved: dict[Term, Term] = {}
+    for condition in where.args if where.op == "and" else [where]:
+        if condition.op == "compare" and condition.data == ZERO:
+            for x, y in itertools.permutations(replace(side, solved) for side in condition.args):
+                if x in problem.variables and x not in y.symbols:
+                    solved = {s: replace(t, {x: y}) for s, t in solved.items()} | {x: y}
+                    break
+    if not solved:
+        return verdict
+    case = dataclasses.replace(goal, formula=replace(goal.formula, solved))
+    found = despite_guards(problem, replace(value, solved), [case], replace(where, solved))
+    names = {x.data.name for x in solved}
+    for mistake in found.mistakes:  # which would show any value for a variable that is gone
+        for symbol in [s for s in mistake.point if s.name in names]:
+            del mistake.point[symbol]
+    return found
 
 
 def _by_parity(problem: Problem, value: Term, goal: Goal, where: Term) -> Verdict | None:

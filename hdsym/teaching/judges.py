@@ -50,7 +50,8 @@ def require_code(answer: Any, kind: str = "function") -> None:
 
 def graded(decide: Callable[[Function], Feedback], f: Function, points: Sequence[Any]) -> Feedback:
     """`decide(f)` for a student's code. `points` are plain arguments, which show its own errors."""
-    failure, errors = tried([functools.partial(f, *p) for p in points]), list[Exception]()
+    calls = [functools.partial(f, *p) for p in points]
+    failure, errors = tried(calls), list[Exception]()
     found = None
     for version in (f, student_code.without_floats(f)):
         try:
@@ -62,6 +63,8 @@ def graded(decide: Callable[[Function], Feedback], f: Function, points: Sequence
             if cause := failure or next(iter(errors), None):
                 raise unreadable(cause) from None
             raise Told("unreadable", f"{str(error).rpartition('parts, ')[2]}.") from None
+        if found and (slip := student_code.crash(calls)):
+            raise unreadable(slip)
         if found.status != "undecided":
             return found
     assert found is not None

@@ -78,16 +78,18 @@ def from_patterns(labels: Sequence[str] | Labels) -> Labels:
     return {f"entry {k + 1}": pattern for k, pattern in enumerate(labels)}
 
 
+def fitting(label: str, labels: Labels) -> list[int]:
+    """The entries that a label may name."""
+    fits = (test(label) if callable(test) else re.search(test, label) for test in labels.values())
+    return [k for k, fit in enumerate(fits) if fit]
+
+
 def order(written: Sequence[str], labels: Labels) -> list[int]:
     """For each entry that is asked for, the place at which the student gives it."""
-    places = []
-    for own, label in enumerate(written):
-        fits = [
-            test(label) if callable(test) else re.search(test, label) for test in labels.values()
-        ]
-        places.append(
-            [k for k, fit in enumerate(fits) if fit] if label and len(fits) > 1 else [own]
-        )
+    places = [
+        fitting(label, labels) if label and len(labels) > 1 else [own]
+        for own, label in enumerate(written)
+    ]
     if sorted(places) != [[k] for k in range(len(written))]:
         raise Told(
             "unreadable",

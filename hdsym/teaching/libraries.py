@@ -19,7 +19,7 @@ from hdsym.kernel.terms import ONE, Term
 from hdsym.reading.callables import flat
 from hdsym.rules import SHIPPED
 from hdsym.teaching import student_code
-from hdsym.teaching.feedback import Feedback, Told, from_verdict
+from hdsym.teaching.feedback import PROVED, Feedback, Told, from_verdict
 from hdsym.teaching.judges import Judge, despite_guards, graded, require_code
 from hdsym.teaching.student_code import SAMPLES, Function, parts_of
 from hdsym.verification.problem import Problem
@@ -90,8 +90,11 @@ def _discarding(a: Any, b: Any) -> Any:
 
 
 def _tangled(a: Any, b: Any) -> Any:
-    """A sweep in a wrong order is right for many graphs, but hardly for all of these."""
-    chance, total = random.Random(0), a * b
+    """A sweep in a wrong order is right for many graphs, but hardly for all of these.
+
+    With sums alone the adjoints stay plain numbers, even in a sweep that follows every path.
+    """
+    chance, total = random.Random(0), a + b
     for _ in range(12):
         steps = [a + b]
         for _ in range(8):
@@ -105,15 +108,18 @@ def _sweeping_twice(a: Any, b: Any) -> Any:
     """As in training: nothing of the first sweep may be left over in the second."""
     at_first = student_code.stored(type(a))
     first = (u := a * b) + a
-    built = student_code.stored(type(a))
+    built, links = student_code.stored(type(a)), student_code.links(u)
+    is_taped = built > at_first
     with contextlib.suppress(AttributeError):  # plain numbers, or a .grad that cannot be set
         a.grad = 0
         first.backward()
         # An engine that records its steps on a tape leaves it to its user to reset them all.
-        for node in (a, b, u, first) if built > at_first else (a, b, u):
+        for node in (a, b, u, first) if is_taped else (a, b, u):
             node.grad = 0
-    # A sweep may use up its graph. But one that remembers nodes must be able to meet them again.
-    return (u if student_code.stored(type(a)) > built else a * b) * a + b
+    # A sweep may use up its tape or its graph. What it keeps, it must be able to meet again.
+    is_remembered = student_code.stored(type(a)) > built
+    is_intact = not is_taped and links.keys() <= student_code.links(u).keys()
+    return (u if is_remembered or is_intact else a * b) * a + b
 
 
 GRAPHS: dict[str, Function] = {
@@ -227,12 +233,12 @@ class _Library(Judge):
         basics = {"a + b", "a * b", *(GRAPHS.keys() & alone.keys())}
         if not all(map(alone.get, basics)):
             return list(alone.values())
-        return [
-            self._part(answer, f"{name} is right alone, but not {_AMID}", _amid(f))
-            if alone[name] and (name in OPERATORS or name not in GRAPHS)
-            else alone[name]
+        amid = {
+            name: self._part(answer, f"{name} is right alone, but not {_AMID}", _amid(f))
             for name, f in self.programs.items()
-        ]
+            if alone[name] and (name in OPERATORS or name not in GRAPHS)
+        }
+        return [part if amid.get(name, True) else amid[name] for name, part in alone.items()]
 
     def _part(self, answer: Any, name: str, program: Function) -> Feedback:
         try:
@@ -246,7 +252,7 @@ class _Library(Judge):
         constant = ", where c is a plain number" * bool(re.search(r"\bc\b", name))
         return (
             found
-            if found
+            if found.message == PROVED
             else dataclasses.replace(found, message=f"{name}{constant}: {found.message}")
         )
 
@@ -370,7 +376,12 @@ class HessianLoop(Judge):
 
             return _judged(problem, value, goals, g, xs, n * n)
 
-        found = graded(decide, entries, [[x / 4] * n for x in SAMPLES])
+        points = [[x / 4] * n for x in SAMPLES]
+        found = graded(decide, entries, points)
+        if found and n > 1:
+            result = student_code.first_result(hessian, [(f, np.array(x)) for x in points])
+            if result is not None and (shape := np.shape(result)) != (n, n):
+                found = Feedback("wrong", f"your result has the shape {shape}, not {(n, n)}.")
         return (
             found if found else dataclasses.replace(found, message=f"for {name}, {found.message}")
         )

@@ -10,6 +10,8 @@ from collections.abc import Collection, Iterator
 from hdsym.teaching.spelling import as_function, parted
 
 _MOST_SPELLINGS = 16
+_POWER = r"(?:(?:\^|\*\*)(?:-?\w+|[({][^(){}]*[)}]))"
+_FUNCTION = rf"([a-z]{{2,}})(?:_?\d+)?{_POWER}?"
 
 
 def _other_spellings(text: str, names: Collection[str]) -> Iterator[tuple[int, int, str]]:
@@ -22,9 +24,13 @@ def _other_spellings(text: str, names: Collection[str]) -> Iterator[tuple[int, i
     for m in re.finditer(r"(exp|log|atan)(2|10)(?![\d.])", text):  # log2x
         yield *m.span(), f"{m[1]} {m[2]}"
         yield *m.span(), f"{m[1]}({m[2]})"
-    for m in re.finditer(r"([a-z]{2,}) *((\(\d+/\d+\))([^\W\d]\w*(\^\w+)?))", text):  # cos ½x
+    for m in re.finditer(rf"{_FUNCTION} *(\(\d+/\d+\) *[^\W\d]\w*{_POWER}?)", text):  # cos² ½x
         if as_function(m[1]):
             yield *m.span(2), f"({m[2]})"
+    for m in re.finditer(r"(\w+|\([^()]*\)) +choose +\d", text):  # n + n choose 2
+        yield *m.span(), f"({m[0]})"
+    for m in re.finditer(r"\[([^][]*/[^][]*)\]", text):  # [n/2]
+        yield *m.span(), f" floor({m[1]})"
     for m in re.finditer(r"([a-z]{2,})(?: *\{(\w+)\}| +\((\w+)\))(\^\w+)", text):  # \sin{x}^2
         if as_function(m[1]):
             yield *m.span(), f"{m[1]}({m[2] or m[3]}{m[4]})"

@@ -12,7 +12,9 @@ from hdsym.reading.vocabulary import CONSTANTS, FUNCTIONS, ONLY_IF_CALLED, Formu
 
 BINOMIALS = ("binomial", "binom", "comb", "choose", "C")
 LISTS = ("Matrix", "array", "matrix")
-KEYWORDS = ("if", "else", "and", "or", "not", "otherwise", "for")
+KEYWORDS = ("if", "else", "and", "or", "not", "otherwise", "for", "choose")
+_SIGNS = ("\\sqrt", "\\over", "\\choose")
+_FRACTION = "[¼-¾⅐-⅞]"
 
 # Without an r before the quotes, Python has made one character of the \f in \frac.
 _ESCAPES = {"\f": "f", "\b": "b", "\a": "a", "\v": "v"}
@@ -21,8 +23,8 @@ _LATEX = {
     r"\$|\\[][()]|\\(displaystyle|limits)": " ",
     r"\\(left|right)\.|\\(left|right|[bB]igg?[lr]?)(?![a-zA-Z])": "",
     r"\\(?:operatorname|mathrm|mathit|textrm|text)\s*\{([^{}]*)\}": r" \1 ",
-    r"\\[,;:! ]|\\q?quad": " ",
-    r"\\(cdot|times|ast)": "*",
+    r"\\[,;:! ]|\\q?quad|\\(mathrm|mathit|rm)(?![a-zA-Z])": " ",
+    r"\\(cdot(?!s\b)|times|ast)": "*",
     r"\\div": "/",
     r"\\([lr]?vert|mid)": "|",
     r"\\lfloor": " floor(",
@@ -34,14 +36,19 @@ _LATEX = {
     r"\\(leftarrow|gets)(?![a-z])|←|:=|<-(?= )": "=",
     r"\\(approx|simeq)(?![a-z])|[≃≅]|~=": "≈",
     r"\\(mapsto|to|[rR]ightarrow)(?![a-z])|[↦⇒]|-+>|=>": "→",
-    r"\{?(\w+|\([^()]*\)) *\\?choose *(\w+)\}?": r"binomial(\1, \2)",
-    r"(?<![\w.^])(\d+)([½⅓⅔¼¾])": r"(\1 + \2)",
+    r"(?<!\\) *choose(?![a-zA-Z]) *": " choose ",
+    rf"(?<![\w.])(\d+)({_FRACTION})": r"(\1 + \2)",
     r"#.*": "",
     "⟨": "[",
     "⟩": "]",
     r"\\([{}])": r"\1",
     r"\\begin\{[pbB]?matrix\}|\\begin\{array\}\{[lcr|]*\}": "[",
     r"\\end\{([pbB]?matrix|array)\}": "]",
+}
+_DOUBTFUL_NUMBERS = {
+    rf"(?<![\w.^])(?<!\*\*)(\d+) +({_FRACTION})": r"do you mean (\1 + \2) or \1*\2?",
+    rf"(?:\^|\*\*) *-?(\d+)({_FRACTION})": r"is the exponent (\1 + \2), or is \2 a factor?",
+    r"(\d*\.\d*)\((\d+)\)": r"does \2 recur in \g<0>, or is it a factor? Use a fraction, or a *",
 }
 _TOKEN = re.compile(
     r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<command>\\(?:begin|end)\{cases\}|\\[a-zA-Z]+)"
@@ -71,6 +78,9 @@ def in_plain_characters(text: str) -> str:
         text = re.sub(escape + pattern[1:], "\\\\" + pattern[0], text)
     if "\\begin" in text:
         text = re.sub(r"\\\\(\[\w+\])?|\\(?=\s)", ";", text).replace("&", ",")
+    for pattern, question in _DOUBTFUL_NUMBERS.items():
+        if doubt := re.search(pattern, text):
+            raise error_at(text, doubt.start(), doubt.expand(question))
     for pattern, plain in _LATEX.items():
         text = re.sub(pattern, plain, text)
     text = re.sub(
@@ -132,13 +142,19 @@ def words(text: str, names: Collection[str]) -> Iterator[Word]:
     while match := _TOKEN.search(text, position):
         kind, word, start = match.lastgroup or "", match[0], match.start()
         is_apart, position = start > position or kind == "command", match.end()
-        if kind == "command" and (word.endswith(("frac", "binom", "}")) or word == "\\sqrt"):
+        if kind == "command" and (word.endswith(("frac", "binom", "}")) or word in _SIGNS):
             yield Word("sign", re.sub(r"\\[dtc](?=frac|binom)", "\\\\", word), start, True)
         elif kind in ("number", "sign") or word in KEYWORDS:
             yield Word("number" if kind == "number" else "sign", word, start, is_apart)
         elif base := re.match(r"\\?log(?=_)", word if kind == "word" else word + text[position:]):
             position = start + base.end()
             yield Word("function", "log", start, is_apart)
+        elif (infix := re.fullmatch(r"(\w?)C_?(\d)", word)) and not parted(word, names):  # nC2
+            if infix[1] and infix[1] not in names:
+                raise error_at(text, start, _unknown(word, names))
+            yield from [Word("name", infix[1], start, is_apart)] * bool(infix[1])
+            yield Word("sign", "C", start + infix.end(1), False)
+            yield Word("number", infix[2], start + infix.start(2), False)
         else:
             word = word.removeprefix("\\")
             word = _greek(word) if kind == "command" and _greek(word) in names else word

@@ -19,6 +19,8 @@ from hdsym.teaching.spelling import LISTS, in_plain_characters, words
 _OPENS, _CLOSES = r"[([{]|\\begin\{cases\}", r"[)\]}]|\\end\{cases\}"
 _REMARK = r"\b(?:if|at|as|for|with|when|where(?!\()|otherwise|elsewhere|else)\b"
 _DECIMAL = r"-? *(\d*\.\d+|\d+e-?\d+|.*\b10 *(\^|\*\*)[-({ ]*\d+[)}]*|\d+\.\d*e-?\d+)"
+_DOTS = r"\.\.\.|[…⋯]|\\[lc]?dots"
+CASES = "say where each case holds, as in “1 for x > 0, 0 otherwise”"
 _OF_A_VARIABLE = r"(\w+\(+|\(e\)\^\(+)[^\W\d]\w*\)+"
 
 
@@ -32,9 +34,13 @@ class Entry:
     """Formulas that are said to be the same."""
     rivals: tuple[str, ...] = ()
     """Formulas that may have been meant as the answer instead."""
+    aliases: tuple[str, ...] = dataclasses.field(default=(), repr=False)
+    """Further labels, as in f_xy = f_yx = 1."""
+    condition: str = dataclasses.field(default="", repr=False)
+    """With which the formula ends, as in “for x > 0”."""
 
 
-def entries(text: str, names: Collection[str]) -> Any:
+def entries(text: str, names: Collection[str], units: Collection[str] = ()) -> Any:
     """An `Entry`, or lists of them.
 
     >>> from hdsym.teaching.statements import entries
@@ -43,7 +49,10 @@ def entries(text: str, names: Collection[str]) -> Any:
     """
     if len(text) > MOST_LENGTH:
         raise FormulaError(f"the formula is longer than {MOST_LENGTH} characters")
-    return _listed(in_plain_characters(text), names, 0)
+    text = in_plain_characters(text)
+    for unit in map(re.escape, units):
+        text = re.sub(rf"(?<=[\w)\]}}|]) +{unit}(?= *($|[,;]| \(?{_REMARK}))", "", text)
+    return _listed(text, names, 0)
 
 
 def _outside_brackets(pattern: str, text: str) -> Iterator[re.Match[str]]:
@@ -81,10 +90,13 @@ def _listed(text: str, names: Collection[str], depth: int) -> Any:
             raise FormulaError("write the matrix row by row, without a transpose")
         return vector
     if (inner := _inside(text)) is not None:
-        return _listed(inner, names, depth + 1)
-    pieces = _split(rf"[,;](?! *{_REMARK})", text)
+        found = _listed(inner, names, depth + 1)
+        if isinstance(found, Entry) and text.startswith("[") and "/" in inner:  # Gauss's bracket
+            return dataclasses.replace(found, rivals=(*found.rivals, f"floor({found.formula})"))
+        return found
+    pieces = _items(text)
     parts = [_Statement(part, names) for part in pieces[::2]]
-    if any(part.condition for part in parts):
+    if len({part.condition for part in parts} - {""}) > 1:
         return _in_cases(parts)
     if len(parts) == 1:
         return parts[0].entries(depth)
@@ -98,15 +110,33 @@ def _listed(text: str, names: Collection[str], depth: int) -> Any:
     return [row[0] if len(row) == 1 else row for row in rows] if len(rows) > 1 else rows[0]
 
 
+def _items(text: str) -> list[str]:
+    """The items of a list, in turn with the marks that part them."""
+    has_conditions = len(_split(rf"{_REMARK}|[<>]|!=", text)) > 1
+    pieces = _split(r",? *\band\b|" * (not has_conditions) + rf"[,;](?! *{_REMARK})", text)
+    # An inequality is no item: it says where the formula before it holds.
+    is_an_inequality = len(_split("[<>]|!=", pieces[-1])) > 1 == len(_split(_REMARK, pieces[-1]))
+    if len(pieces) > 1 and is_an_inequality:
+        pieces[-3:] = [f"{pieces[-3]} for {pieces[-1]}"]
+    return pieces
+
+
+def _under(condition: str, found: Any) -> Any:
+    """Entries that are claimed only where a condition holds, which may be the whole domain."""
+    if isinstance(found, list):
+        return [_under(condition, item) for item in found]
+    formula, rivals = f"{found.formula} {condition}", (found.formula, *found.rivals)
+    return dataclasses.replace(found, formula=formula, rivals=rivals, condition=condition)
+
+
 def _in_cases(parts: list[_Statement]) -> Entry:
     if not all(part.condition for part in parts):
-        raise FormulaError("say where each case holds, as in “1 for x > 0, 0 otherwise”")
+        raise FormulaError(CASES)
     cases = [f"{part.formula} {part.condition}" for part in parts]
     last = [case for case in cases if case.endswith("otherwise")]
     cases = [case for case in cases if case not in last]
     ahead, back = ", ".join(cases + last), ", ".join(cases[::-1] + last)
-    overlapping = (back,) * (back != ahead)
-    return Entry(ahead, parts[0].label, overlapping, (parts[0].formula,) * (len(parts) == 1))
+    return Entry(ahead, parts[0].label, (back,) * (back != ahead))
 
 
 class _Statement:
@@ -114,6 +144,9 @@ class _Statement:
 
     def __init__(self, text: str, names: Collection[str]) -> None:
         self.names = names
+        aside = re.search(rf"\(({_REMARK}) ", text)
+        if aside and not self.read(aside[1]) and (inner := _inside(text[aside.start() :])):
+            text = f"{text[: aside.start()]} {inner}"
         keywords = (m for m in _outside_brackets(_REMARK, text) if not self.read(m[0]))
         end = next((match.start() for match in keywords), len(text))
         chain, remark = text[:end].rstrip(",; "), text[end:]
@@ -121,7 +154,7 @@ class _Statement:
             raise FormulaError(f"begin with the formula, and not with “{remark}”")
         pieces = _split(r"(?<![<>=!])=(?!=)|[≈→]", chain)
         self.sides, self.signs = pieces[::2], pieces[1::2]
-        self.label = self._take_label()
+        self.label, *self.aliases = self._take_labels() or [""]
         self.chosen = len(self.sides) - 1
         while self.chosen and self._is_an_estimate(self.chosen, bool(remark)):
             self.chosen -= 1
@@ -142,15 +175,15 @@ class _Statement:
     def _varies(self, text: str) -> bool:
         return bool(self.read(text)) and any(w.text in self.names for w in words(text, self.names))
 
-    def _take_label(self) -> str:
+    def _take_labels(self) -> list[str]:
         if not self.signs:
-            return ""
+            return []
         first = self.sides[0]
         if self.signs[0] == "=" and first.endswith(tuple("+-*/")):
             if (name := first[:-1].strip()) in self.names:  # x -= a means x = x - (a)
                 self.sides = [name, *(f"{first} ({side})" for side in self.sides[1:])]
                 first = name
-        if not all(map(is_label, _labels_in(first))) and not self.read(first):
+        if not all(map(is_label, _labels_in(first))) and not self.read(re.sub(_DOTS, "0", first)):
             raise FormulaError(
                 f"“{first}” is not just a name for the answer. Solve for what is asked, "
                 "and give that formula alone"
@@ -161,10 +194,10 @@ class _Statement:
             if all(map(is_label, _labels_in(side))) and not (k and self.read(side))
         ]
         if not named:
-            return ""
-        label = self.sides[named[0]]
+            return []
+        labels = [self.sides[k] for k in named]
         del self.sides[: named[-1] + 1], self.signs[: named[-1] + 1]
-        return label
+        return labels
 
     def _is_an_estimate(self, k: int, has_remark: bool) -> bool:
         """Whether this side only approximates the one before it, or evaluates it."""
@@ -200,6 +233,10 @@ class _Statement:
         return f"for {rest}"
 
     def entries(self, depth: int) -> Any:
+        found = self._without_condition(depth)
+        return _under(self.condition, found) if self.condition else found
+
+    def _without_condition(self, depth: int) -> Any:
         if self.label or len(self.sides) > 1:
             if isinstance(found := _listed(self.formula, self.names, depth + 1), list):
                 return self._with_labels(found)
@@ -212,7 +249,7 @@ class _Statement:
         rivals = filter(
             self.read, [*self.sides[:first], *self.sides[self.chosen + 1 :], self.label]
         )
-        return Entry(self.formula, self.label, tuple(equals), tuple(rivals))
+        return Entry(self.formula, self.label, tuple(equals), tuple(rivals), tuple(self.aliases))
 
     def _with_labels(self, found: list[Any]) -> list[Any]:
         """In (a, b) = (1, 2), each entry has a label. In v = (1, 2), none has."""

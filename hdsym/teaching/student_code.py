@@ -11,6 +11,7 @@ import itertools
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from numbers import Number
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -54,6 +55,21 @@ def tried(calls: Sequence[Callable[[], Any]]) -> Exception | None:
     if len(answered) < len(outcomes) and all(isinstance(y, Exception) for y in answered):
         raise Told(*UNANSWERED)
     return outcomes[0] if outcomes and all(isinstance(y, Exception) for y in outcomes) else None
+
+
+def error_of(call: Callable[[], Any]) -> Exception | None:
+    with contextlib.suppress(Told):  # a call that has no result has no error either
+        return tried([call])
+    return None
+
+
+def crash(calls: Sequence[Callable[[], Any]]) -> Exception | None:
+    """An error that is about the kind of number, and that no choice of a domain can excuse."""
+    errors = [error_of(call) for call in calls]
+    slips = [error for error in errors if error and not is_deliberate(error)]
+    # Outside its domain a power is complex, so a TypeError at some points may be excused.
+    kinds = (AttributeError, TypeError) if all(errors) else (AttributeError,)
+    return next((error for error in slips if isinstance(error, kinds)), None)
 
 
 def unreadable(error: Exception) -> Told:
@@ -196,6 +212,20 @@ def keeping_lists(code: Any) -> Iterator[None]:
 def stored(code: Any) -> int:
     """How many items there are in the collections that it can reach."""
     return sum(len(x) for x in reachable(code)[1] if isinstance(x, list | dict | set | deque))
+
+
+def links(node: Any) -> dict[int, Any]:
+    """By their ids, the objects that a node holds on to, such as its parents. Numbers are none."""
+    found: dict[int, Any] = {}
+    waiting = [node]
+    while waiting:
+        x = waiting.pop()
+        if isinstance(x, list | tuple | set | frozenset | dict | deque):
+            waiting += x.items() if isinstance(x, dict) else x
+        elif not isinstance(x, Number | Traced | np.ndarray | str | None) and id(x) not in found:
+            found[id(x)] = x
+            waiting += () if callable(x) or inspect.ismodule(x) else _fields(x).values()
+    return found
 
 
 def is_still_a_stub(f: Any) -> bool:

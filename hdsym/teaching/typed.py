@@ -85,10 +85,17 @@ class _Reader:
         return f"where({test}, {value}, {self.deeper(self.choice)})"
 
     def condition(self) -> str:
-        text = self.sum()
+        text = self.stacked()
         while sign := self.take(*_RELATIONS):
-            text += f" {sign} {self.sum()}"
+            text += f" {sign} {self.stacked()}"
         return text
+
+    def stacked(self) -> str:
+        """As in TeX, \\over and \\choose part the whole group that they stand in."""
+        above = self.sum()
+        if self.take("\\over"):
+            return f"(({above})/({self.sum()}))"
+        return self.binomial(above, self.sum()) if self.take("choose", "\\choose") else above
 
     def sum(self) -> str:
         text = self.product()
@@ -146,6 +153,11 @@ class _Reader:
 
     def power(self) -> str:
         start, base = self.place, self.atom()
+        if self.take("C"):  # but n + 1C2 and 2nC2 may mean (n + 1)C2 and (2n)C2
+            is_a_factor = start and self.words[start - 1].kind != "sign"
+            if is_a_factor or self.words[start].kind == "number":
+                raise self.error("what belongs before the C? Write it as in C(n, 2)")
+            base = self.binomial(base, self.atom())
         while self.take("!"):
             base = f"factorial({base})"
         if not self.take("^", "**"):
@@ -184,7 +196,7 @@ class _Reader:
         if word.kind in ("number", "name"):
             self.place += 1
             return f"({word.text})"
-        if word.kind == "function":
+        if word.kind == "function" or word.text == "choose":
             self.place += 1
             return self.call(word.text)
         if inside := self.group():
@@ -220,7 +232,7 @@ class _Reader:
     def cases(self) -> str:
         pairs = []
         while self.next.text not in ("\\end{cases}", ""):
-            value = self.sum()
+            value = self.stacked()
             while self.take(",", "if", "for"):
                 pass
             pairs.append(

@@ -1,5 +1,6 @@
 """Students' code: guards, the order of parameters, and state that outlives a sweep."""
 
+import math
 import textwrap
 
 import numpy as np
@@ -80,6 +81,17 @@ def backward(self{parameters}):
             parent.grad = parent.grad + pull(node.grad)
         {then}
 """
+MARKING = (
+    SWEEP.format(parameters="", first="tape = []", then="pass")
+    .replace("node not in seen", "not getattr(node, 'visited', False)")
+    .replace("seen.add(node)", "node.visited = True")
+)
+RECURSIVE = """
+def backward(self, g=1):
+    self.grad += g
+    for parent, pull in self.parents:
+        parent.backward(pull(g))
+"""
 TAPED = """
 def __init__(self, data, parents=()):
     self.data, self.parents, self.grad = data, parents, 0
@@ -106,6 +118,11 @@ def backward(self):
             SWEEP.format(parameters="", first="TAPE.clear(); tape, seen = TAPE, set()", then=""),
             "correct",
         ),
+        (MARKING, "wrong"),
+        (MARKING + "        node.visited = False", "correct"),
+        (MARKING + "        node.parents = ()", "correct"),
+        (RECURSIVE, "correct"),
+        (RECURSIVE.replace("pull(g)", "pull(self.grad)"), "wrong"),
         (TAPED, "correct"),
         (TAPED + "    TAPE.clear()", "correct"),
     ],
@@ -165,3 +182,48 @@ def test_a_rule_is_tried_only_where_it_is_claimed():
     rule = refusing(lambda x: np.any(x <= 1), lambda g, x: g / np.sqrt(x * x - 1))
     assert Exercise.vjp(np.arccosh, [(2,)], where=lambda x: x > 1).check(rule, raises=True)
     assert Exercise.vjp(np.arccosh, [("n",)], where=lambda x: x > 1).check(rule).status != "wrong"
+
+
+@pytest.mark.parametrize(
+    "slope", ["(self.data > 0).astype(float)", "1 if self.data > 0 else self.data.clip(0)"]
+)
+def test_code_must_run_on_python_floats(slope):
+    relu = f"def relu(self): return self.step(np.maximum(self.data, 0), {slope})"
+    exercise = Exercise.engine(programs={}, methods="relu")
+    feedback = exercise.check(with_methods(solutions.Value, relu))
+    assert feedback.status == "unreadable" and "AttributeError" in feedback.message
+
+
+def test_a_function_for_sympy_is_a_formula_but_no_program():
+    def step(x):
+        return x - (x**2 - 2) / (x**2 - 2).diff(x)
+
+    assert EXERCISES["4.1"].check(step).status == "unreadable"
+    assert Exercise.formula("x/2 + 1/x").check(step, raises=True)
+
+
+@pytest.mark.parametrize(("exp", "status"), [(math.exp, "wrong"), (np.exp, "correct")])
+def test_a_late_guard_is_right_only_if_it_is_reached(exp, status):
+    def slope(x):
+        d = (x * exp(x) - exp(x) + 1) / x**2
+        return 0.5 if x == 0 else d
+
+    assert (feedback := EXERCISES["12.1"].check(slope)).status == status, feedback
+
+
+def test_a_hessian_has_rows():
+    feedback = EXERCISES["6.4"].check(lambda f, x: list(solutions.my_hessian(f, x).flat))
+    assert feedback.status == "wrong" and "(2, 2)" in feedback.message
+
+
+def test_a_proof_names_the_points_that_it_leaves_out():
+    exercise = Exercise.engine(programs={name: OPERATORS[name] for name in ("a * b", "a ** 2")})
+    power = "def __pow__(self, n): return self.step(self.data**n, n * self.data**n / self.data)"
+    feedback = exercise.check(with_methods(solutions.Value, power), raises=True)
+    assert "a ** 2" in feedback.message and "a = 0" in feedback.message
+    assert exercise.check(solutions.Value).message == "proved."
+
+
+def test_a_loop_over_rows_is_proved_at_small_sizes():
+    feedback = EXERCISES["10.2"].check(lambda g, x, bias: (g, sum(g)))
+    assert feedback.status == "undecided" and "m = 2, n = 2" in feedback.message
