@@ -263,8 +263,10 @@ class Exercise:
         """The first part that fails speaks for the whole."""
         parts = self._parts(answer)
         failed = [part for part in parts if part.status not in ("correct", "undecided")]
-        qualified = [part for part in parts if part.message != PROVED]
-        first = next(iter(failed or [part for part in parts if not part] or qualified or parts))
+        first = next(iter(failed or [part for part in parts if not part] or parts))
+        if first:
+            provisos = dict.fromkeys(part.message for part in parts if part.message != PROVED)
+            first = Feedback("correct", " ".join(provisos) or PROVED)
         if all(part.status == "unanswered" for part in parts):
             first = Feedback(*UNANSWERED)
         return dataclasses.replace(
