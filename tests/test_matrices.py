@@ -261,3 +261,18 @@ def test_a_constant_pivot_among_fractions():
     s = sp.Symbol("s")
     true = sp.Matrix(rows(s)).det().diff(s, 3).subs(s, sp.S.Half)
     assert hd.derivative(lambda t: np.linalg.det(np.array(rows(t))), Fraction(1, 2), 3) == true
+
+
+@pytest.mark.parametrize("zero", [0.0, mp.mpf(0)])
+def test_a_triangle_keeps_its_digits_without_lapack(zero):
+    eye = np.eye(8)
+    upper = eye + np.triu(1e3 * np.random.default_rng(0).normal(size=(8, 8)), 1)
+
+    def first(t):  # 1/(1 + t)
+        return linalg.solve_triangular(upper.T + t * eye, np.ones(8), lower=True)[0]
+
+    assert hd.derivative(first, zero) == pytest.approx(-1)
+    assert hd.compile(lambda x: first(x[0]), 1).gradient([0.0]) == pytest.approx([-1])
+    for a in (upper, upper.T):
+        assert hd.derivative(lambda t, a=a: det(a + t * eye), zero) == pytest.approx(8)
+        assert hd.derivative(lambda t, a=a: slogdet(a + t * eye)[1], zero) == pytest.approx(8)

@@ -10,7 +10,7 @@ import numpy as np
 from hdsym.arrays.dispatch import lift, ndim
 from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.moving import concatenate, stack
-from hdsym.arrays.pivots import pivoted, vanishes
+from hdsym.arrays.pivots import are_zero, pivoted, vanishes
 from hdsym.arrays.ufuncs import where
 from hdsym.fields import STEPS, Formula, Num, compare, field_of, holds_anywhere
 from hdsym.rules import matrices
@@ -62,8 +62,9 @@ def solve(a: Num, b: Num) -> Num:
     if a.ndim > 2:
         return stack(list(map(solve, a, b)))
     rest, upper = concatenate([a, b], 1), []
-    for _ in range(len(a)):
-        rest, _ = pivoted(rest)
+    for n in range(len(a), 0, -1):
+        # A row with one unknown is solved as it stands, or a lower triangle could lose its digits.
+        rest = rest if are_zero(rest[0, 1:n]) else pivoted(rest)[0]
         if vanishes(rest[0, 0]):
             raise np.linalg.LinAlgError("Singular matrix")
         upper.append(rest[0])

@@ -43,6 +43,11 @@ def pivoted(a: Num, columns: slice = slice(1)) -> tuple[Num, Num]:
     return a[order], -1 if best else 1
 
 
+def are_zero(a: Num) -> bool:
+    """Whether all the values are plainly 0."""
+    return all(holds_anywhere(compare("eq", x, 0)) for x in np.ravel(value_of(a)))
+
+
 def vanishes(x: Num) -> bool:
     """Whether `x` is 0, if only in disguise, as sin²t + cos²t - 1 is."""
     field = field_of(x)
