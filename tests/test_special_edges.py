@@ -1,5 +1,7 @@
 """Points at which SciPy's own values would mislead a driver."""
 
+from fractions import Fraction
+
 import mpmath
 import numpy as np
 import pytest
@@ -54,3 +56,23 @@ def test_equal_parameters_that_end_a_series_do_not_cancel():
 
 def test_a_polynomial_of_degree_zero_is_one_on_mpmath():
     assert hd.derivative(lambda x: x * ss.eval_gegenbauer(0, 0, x), mpmath.mpf(0.5)) == 1
+
+
+@pytest.mark.parametrize(
+    ("f", "x"),
+    [
+        (lambda x: 1.5 * ss.spherical_jn(5, x), Fraction(1, 100)),
+        (lambda x: 0.3 * ss.spherical_jn(20, x), Fraction(3)),
+        (lambda x: 0.3 * ss.polygamma(10, x), Fraction(50)),
+        (lambda x: ss.zeta(20, x) / 0.3, Fraction(10)),
+        (lambda x: 0.3 * x * ss.gammainc(20, x), Fraction(1, 2)),
+    ],
+)
+def test_a_float_beside_an_exact_value_that_cancels_is_loud(f, x):
+    with pytest.warns(hd.DerivativeWarning, match="terms cancel"):
+        hd.derivative(f, x)
+
+
+def test_a_fraction_beside_it_loses_nothing():
+    slope = hd.derivative(lambda x: Fraction(3, 2) * ss.spherical_jn(5, x), Fraction(1, 100))
+    assert float(slope) == pytest.approx(1.5 * ss.spherical_jn(5, 0.01, derivative=True), 1e-9, 0)

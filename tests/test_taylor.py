@@ -203,10 +203,32 @@ def test_a_rules_special_case_is_loud_on_arrays_too():
         lambda x: -1 / 3 if x == 0 else ((2 - x * x) * np.sin(x) - 2 * x * np.cos(x)) / x**3,
     )
     assert hd.derivative(sinc, np.array([0.0, 1.0]), 2)[0] == pytest.approx(-1 / 3)
-    with pytest.warns(hd.DerivativeWarning, match="=="):
+    with pytest.warns(hd.DerivativeWarning, match="higher orders"):
         hd.derivative(sinc, np.array([0.0, 1.0]), 4)
 
 
 def test_an_exact_array_may_hold_a_constant():
     found = hd.taylor(lambda t: np.exp(np.array([t, 2])), sp.Integer(0), 2)
     assert sp.Matrix(found) == sp.Matrix([[1, sp.exp(2)], [1, 0], [sp.S.Half, 0]])
+
+
+@pytest.mark.parametrize("order", [4, 6])
+def test_a_kink_in_a_given_hessian_is_loud_beyond_the_second_order(order):
+    softplus = hd.rule(
+        "safe_softplus",
+        lambda x: np.logaddexp(0, x),
+        special.expit,
+        lambda x: np.exp(-abs(x)) / (1 + np.exp(-abs(x))) ** 2,
+    )
+    true = float(mp.diff(lambda x: mp.log1p(mp.exp(x)), 1, order))
+    assert hd.derivative(softplus, 1.0, order) == pytest.approx(true)
+    with pytest.warns(hd.DerivativeWarning) as heard:
+        hd.derivative(softplus, 0.0, order)
+    assert any("higher orders" in str(w.message) for w in heard)
+
+
+def test_a_rule_without_a_third_derivative_says_so():
+    cube = hd.rule("cube", lambda x: x * x * abs(x), lambda x: 3 * x * abs(x), lambda x: 6 * abs(x))
+    assert hd.derivative(cube, 0.0, 2) == 0
+    with pytest.warns(hd.DerivativeWarning, match="higher orders"):
+        hd.derivative(cube, 0.0, 3)

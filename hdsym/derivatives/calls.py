@@ -114,6 +114,8 @@ def computed(
             if (exact := _exactly(given, result)) is not None:
                 return job(exact)
         checks.report_nan(runs, x, result)
+        if field_of(result).name == "SymPy":
+            checks.report_cancelling(result)
         if not by_columns:
             checks.report_mixed_points(runs, x)
     if CLOSE_CALLS.count != close_calls and order:

@@ -25,6 +25,22 @@ def report_nan(runs: Runs, x: Num, result: Num) -> None:
         warn(runs.compute(lambda point: explain_nan(runs, point), x))
 
 
+def report_cancelling(result: Num) -> None:
+    """SymPy multiplies a float into each term of an exact sum, however these cancel."""
+    import sympy as sp
+
+    for y in np.ravel(np.array(value_of(result), object)):
+        for total in y.atoms(sp.Add) if isinstance(y, sp.Expr) and y.has(sp.Float) else ():
+            if total.is_number and total.has(sp.Float) and total.is_finite:
+                bits = min(x._prec for x in total.atoms(sp.Float))
+                largest = max(abs(term.evalf()) for term in total.args)
+                if largest > abs(total.evalf()) * 2 ** (bits // 2):
+                    warn(
+                        "a float has met an exact sum whose terms cancel, and digits are lost. "
+                        "Write the constants as fractions, or use floats or mpmath throughout"
+                    )
+
+
 def report_hidden_slope(runs: Runs, x: Num, result: Num, order: int, *, by_entry: bool) -> bool:
     """After a close comparison: warn if f changes on both sides where its derivative is 0.
 

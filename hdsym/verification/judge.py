@@ -93,7 +93,7 @@ def _verdict(
         if not (mismatch := caught(points_of(claim, found.regions, clock))):
             return None
     elif found.refuted:
-        if not (mismatch := caught(p for r in found.refuted for p in beside(r.point.values))):
+        if not (mismatch := caught(p for r in found.refuted for p in beside(dict(r.point.values)))):
             return _refuted(blank, problem, words, found.refuted, clock)
     elif found.proved:
         unread = [*problem.unread, _unread_fallback(problem, found)][0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -26,7 +27,7 @@ from hdsym.fields import (
     value_of,
 )
 from hdsym.numbers import Dual
-from hdsym.numbers.number import EQUAL, Number
+from hdsym.numbers.number import Number
 from hdsym.numbers.scope import Scope
 from hdsym.reading import Unreadable
 from hdsym.reading.callables import read_callable, run_inside, state_of
@@ -39,6 +40,7 @@ from hdsym.rules.core import Caveat, parameter_names
 from hdsym.verification.interpret import interpret
 
 _ONE_SIDED = "the gradient of {} has a branch at this point, so its Hessian is that of one side"
+_NO_THIRD = "a derivative of {} has a branch or a kink here, so higher orders may be wrong"
 
 
 def elementwise_rule(
@@ -50,12 +52,16 @@ def elementwise_rule(
     portable = functools.partial(_Portable, rule=new)
     own_value, slopes = portable(value, 0, 1), [portable(gradient, i, n) for i in range(n)]
     inside = [portable(_indicator(where), 0, 1)] if where else []
-    new.source, new.formula, new.slopes = (value, gradient, hessian), own_value, slopes
+    new.source, new.formula, new.slopes = (
+        (value, gradient, hessian),
+        own_value,
+        [*map(_given, slopes)],
+    )
     new.curvatures = [
         [
             _derived(slopes[i], inside, j)
             if hessian is None
-            else portable(hessian, i * n + j, n * n)
+            else _given(portable(hessian, i * n + j, n * n))
             for j in range(n)
         ]
         for i in range(n)
@@ -212,25 +218,20 @@ class _Portable:
         """By its formula; or, if there is none, by calls on single entries."""
         if self.formula is None:
             return np.array(elementwise(self, args).tolist())
-        if top_box(args) is not None and self._is_a_special_case(args):
-            warn(EQUAL)
         values = dict(zip(self.symbols, args, strict=True))
         return unwrap(
             interpret(self.formula, values, self._own() if top_box(args) is not None else None)
         )
 
-    def _is_a_special_case(self, args: Sequence[Num]) -> bool:
-        if common_field(args).name == "SymPy":
-            return bool(self.formula.has(sp.Eq, sp.Ne))
-        return any(map(holds_anywhere, self.ties(args, (sp.Eq, sp.Ne))))
-
-    def ties(self, args: Sequence[Num], kinds: tuple[Any, ...] = (sp.Rel,)) -> Iterator[Any]:
+    def ties(self, args: Sequence[Num], *, kinks: bool = False) -> Iterator[Any]:
         """For each comparison that the callable makes: where its two sides are equal."""
         values = dict(zip(self.symbols, map(value_of, args), strict=True))
+        kinds = sp.Rel, *(sp.Abs, sp.sign, sp.Max, sp.Min) * kinks
         for test in () if self.formula is None else self.formula.atoms(*kinds):
-            if test.lhs != test.rhs:
+            sides = test.args if test.args[1:] else (*test.args, sp.S.Zero)
+            for pair in itertools.combinations(dict.fromkeys(sides), 2):
                 with np.errstate(all="ignore"):
-                    tie = compare("eq", *(unwrap(interpret(e, values)) for e in test.args))
+                    tie = compare("eq", *(unwrap(interpret(e, values)) for e in pair))
                 yield tie
 
     def _own(self) -> dict[Any, Formula]:
@@ -240,8 +241,28 @@ class _Portable:
         return {value.formula.func: self.rule} if whole and value.formula.is_Function else {}
 
 
-def _ties(parts: Sequence[_Portable], args: Sequence[Num]) -> list[Any]:
-    return [tie for part in parts for tie in part.ties(args)]
+def _ties(parts: Sequence[_Portable], args: Sequence[Num], kinks: bool = False) -> list[Any]:
+    return [tie for part in parts for tie in part.ties(args, kinks=kinks)]
+
+
+def _is_on_a_border(parts: Sequence[_Portable], args: Sequence[Num], kinks: bool = False) -> bool:
+    """A formula for all points is taken to be on one if it has a special case."""
+    field = common_field(args)
+    if field.symbolic and not field.rounds:
+        if any(p.formula is not None and p.formula.has(sp.Eq, sp.Ne) for p in parts):
+            return True
+    return any(map(holds_anywhere, _ties(parts, args, kinks)))
+
+
+def _given(derivative: _Portable) -> Formula:
+    """Only higher orders run it on perturbed numbers, and on a border no proof covers them."""
+
+    def watched(*args: Num) -> Num:
+        if top_box(args) is not None and _is_on_a_border([derivative], args, kinks=True):
+            warn(_NO_THIRD.format(derivative.rule.name))
+        return derivative(*args)
+
+    return watched
 
 
 def _derived(slope: _Portable, inside: Sequence[_Portable], j: int) -> Formula:
@@ -259,12 +280,7 @@ def _derived(slope: _Portable, inside: Sequence[_Portable], j: int) -> Formula:
                 ) from None
         for message in set(scope.caveats) - {UNDERFLOW}:
             warn(message)
-        parts = [slope, *inside]
-        if common_field(args).symbolic and not common_field(args).rounds:
-            on_border = any(p.formula is not None and p.formula.has(sp.Eq, sp.Ne) for p in parts)
-        else:
-            on_border = any(map(holds_anywhere, _ties(parts, args)))
-        if on_border:
+        if _is_on_a_border([slope, *inside], args):
             warn(_ONE_SIDED.format(slope.rule.name))
         return seed._parts_of(y)[1] if isinstance(y, Box) else 0
 
