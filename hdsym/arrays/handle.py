@@ -121,14 +121,10 @@ class Array(Number):
         return laid_out_like([positions], wrap(self._storage.read(positions)))
 
     def __getitem__(self, key: Any) -> Num:
-        storage = self._storage
-        if (
-            type(key) is int
-            and self._view is None
-            and storage.shape[1:] == ()
-            and -storage.shape[0] <= key < storage.shape[0]
-        ):
-            return storage.scalar(key % storage.shape[0])
+        if type(key) is int and self._view is None:
+            storage = self._storage
+            if len(shape := storage.shape) == 1 and -shape[0] <= key < shape[0]:
+                return storage.scalar(key % shape[0])
         return self._at(self._positions[_checked(key)])
 
     def __setitem__(self, key: Any, value: Num) -> None:

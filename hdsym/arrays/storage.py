@@ -97,11 +97,10 @@ class Storage:
     def scalar(self, position: int) -> Num:
         if self._exported is not None:
             return self._exported[position]
-        if position not in self._scalars:
+        if (number := self._scalars.get(position)) is None:
             owner, place = (0, position) if self._places is None else self._places[position]
             source = self._sources[owner]
-            self._scalars[position] = take(source, place) if shape_of(source) else source
-        number = self._scalars[position]
+            number = self._scalars[position] = take(source, place) if shape_of(source) else source
         return np.float64(number) if type(number) is float else number
 
     def read(self, positions: Any) -> Num:

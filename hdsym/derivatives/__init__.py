@@ -33,10 +33,10 @@ def derivative(f: Function, x: Num, order: int = 1, *, args: Any = ()) -> Num:
     >>> hd.derivative(hd.sin, sympy.Symbol("x"))
     cos(x)
     """
-    _check_order(order)
+    order = order if type(order) is int and order >= 0 else _checked_order(order)
     point = x if type(x) is float else numbers(x)
-    runs, close_calls = Runs(f, args), CLOSE_CALLS.count
-    y = computed(runs, lambda t: forward.derivative(runs, t, int(order)), point, lambda: x, order)
+    runs, close_calls = Runs(f, args), order > 2 and CLOSE_CALLS.count
+    y = computed(runs, lambda t: forward.derivative(runs, t, order), point, lambda: x, order)
     if order > 2 and CLOSE_CALLS.count != close_calls:
         _look_for_hidden_slopes(f, point, args, 2)
     return y if type(y) is type(point) is float else delivered(y, point, as_matrix=False)
@@ -50,9 +50,9 @@ def taylor(f: Function, x: Num, order: int, *, args: Any = ()) -> Num:
     >>> list(hd.taylor(hd.tan, sympy.Integer(0), 5))
     [0, 1, 0, 1/3, 0, 2/15]
     """
-    _check_order(order)
+    order = _checked_order(order)
     point, runs, close_calls = numbers(x), Runs(f, args), CLOSE_CALLS.count
-    found = computed(runs, lambda t: forward.series(runs, t, int(order)), point, lambda: x, 0)
+    found = computed(runs, lambda t: forward.series(runs, t, order), point, lambda: x, 0)
     if CLOSE_CALLS.count != close_calls:
         _look_for_hidden_slopes(f, point, args, min(order, 2))
     return delivered(found, point)
@@ -64,9 +64,10 @@ def _look_for_hidden_slopes(f: Function, x: Num, args: Any, highest: int) -> Non
         derivative(f, x, order, args=args)
 
 
-def _check_order(order: Any) -> None:
+def _checked_order(order: Any) -> int:
     if not (type(order) is int or isinstance(order, np.integer)) or order < 0:
         raise ValueError(f"order must be a whole number, 0 or more, but is {order!r}")
+    return int(order)
 
 
 def gradient(f: Function, x: Num, *, args: Any = (), method: str = "auto") -> Num:
@@ -195,8 +196,11 @@ def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tupl
 def _matrix(call: Call, compute: Function, sparsity: Sparsity) -> Num:
     if sparsity.wanted and call.method == "paper":
         raise ValueError('sparse=True needs a recording, which method="paper" does not make')
-    job = functools.partial(compute, sparsity=sparsity)
-    result = call.run(job, 1 + sparsity.second, sparsity.by_columns)
+    result = call.run(
+        lambda f, x, method: compute(f, x, method, sparsity),
+        1 + sparsity.second,
+        sparsity.by_columns,
+    )
     return (
         sparsity.as_sparse(call.finished(result)) if sparsity.wanted else sparsity.as_dense(result)
     )
@@ -220,10 +224,10 @@ def _second(f: Function, x: Num, method: str, sparsity: Sparsity) -> Num:
 
 
 def _by_paper(method: str, x: Num) -> bool:
+    if method != "auto":
+        return method == "paper"
     # Forward formulas keep a Piecewise outermost, where it shields the branch not taken.
-    field = field_of(x)
-    cheaper = field is not STEPS and (shape_of(x)[0] <= _FEW or field.symbolic)
-    return method == "paper" or method == "auto" and cheaper
+    return (field := field_of(x)) is not STEPS and (x.shape[0] <= _FEW or field.symbolic)
 
 
 def HD_Jacobian_Call(f: Function, x: Num) -> Num:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hdsym.arrays import unwrap, wrap
 from hdsym.derivatives import checks
-from hdsym.derivatives.inputs import Function, delivered, numbers
+from hdsym.derivatives.inputs import Function, are_finite_floats, delivered, numbers
 from hdsym.derivatives.layout import Layout
 from hdsym.derivatives.runs import Runs
 from hdsym.fields import INTEGERS, Num, common_field, field_of, together
@@ -56,13 +56,13 @@ class Call:
         return self.layout.flattened(v, "v", lambda leaf: numbers(leaf, [self.point]))
 
     def run(self, compute: Function, order: int, by_columns: Function = lambda y: y) -> Num:
-        def job(x: Num) -> Num:
-            return compute(self.runs, x, self.method)
-
-        result = computed(self.runs, job, self.point, self.layout.given, order, by_columns)
-        if type(self.layout.form) is not np.ndarray:
+        runs, layout, method = self.runs, self.layout, self.method
+        result = computed(
+            runs, lambda x: compute(runs, x, method), self.point, layout.given, order, by_columns
+        )
+        if type(layout.form) is not np.ndarray:
             has_joined = CLOSE_CALLS.joins != self._joins
-            checks.report_other_meaning(self.runs, self.layout.form, has_joined=has_joined)
+            checks.report_other_meaning(runs, layout.form, has_joined=has_joined)
         return result
 
     def finished(self, result: Num) -> Num:
@@ -72,7 +72,7 @@ class Call:
         """Like `finished`. Derivatives are no part of a recording, so they need no copy."""
         is_ready = (
             type(result) is type(self.point) is np.ndarray
-            and result.dtype == self.point.dtype == float
+            and result.dtype.char == self.point.dtype.char == "d"
         )
         return (
             result
@@ -109,15 +109,15 @@ def computed(
     """
     close_calls, tolerances = CLOSE_CALLS.count, CLOSE_CALLS.tolerances
     result = runs.compute(job, x)
-    if type(result) is not float or result != result:
+    if not are_finite_floats(result):
         if field_of(result).symbolic and not field_of(x).symbolic:  # `f` has symbols of its own
             if (exact := _exactly(given, result)) is not None:
                 return job(exact)
         checks.report_nan(runs, x, result)
         if field_of(result).name == "SymPy":
             checks.report_cancelling(result)
-        if not by_columns:
-            checks.report_mixed_points(runs, x)
+    if not by_columns and type(x) is not float:
+        checks.report_mixed_points(runs, x)
     if CLOSE_CALLS.count != close_calls and order:
         shown = by_columns(result) if by_columns else result
         if checks.report_hidden_slope(runs, x, shown, order, by_entry=not by_columns):

@@ -30,8 +30,8 @@ def report_cancelling(result: Num) -> None:
     import sympy as sp
 
     for y in np.ravel(np.array(value_of(result), object)):
-        for total in y.atoms(sp.Add) if isinstance(y, sp.Expr) and y.has(sp.Float) else ():
-            if total.is_number and total.has(sp.Float) and total.is_finite:
+        for total in y.atoms(sp.Add) if isinstance(y, sp.Expr) and y.is_number else ():
+            if total.has(sp.Float) and total.is_finite:
                 bits = min(x._prec for x in total.atoms(sp.Float))
                 largest = max(abs(term.evalf()) for term in total.args)
                 if largest > abs(total.evalf()) * 2 ** (bits // 2):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.arrays import unwrap, wrap
+from hdsym.arrays import Array, unwrap, wrap
 from hdsym.arrays.primitives import broadcast, join, positions_of, take
-from hdsym.arrays.storage import unpack
+from hdsym.arrays.storage import Storage, unpack
 from hdsym.derivatives.inputs import Function, one_like
 from hdsym.errors import DomainError, UnsupportedError, warn
 from hdsym.fields import (
@@ -93,7 +93,7 @@ def _from_series(f: Function, x: Num, order: int) -> Num:
 
 def derivative(f: Function, x: Num, order: int) -> Num:
     """The derivative at a point, or at each point of an array."""
-    if not shape_of(x):
+    if type(x) is float or not shape_of(x):
         y = _derivative(f, x, order)
     else:
         y = _pointwise(lambda t: _derivative(f, t, order), lambda t: derivative(f, t, order), x)
@@ -116,7 +116,9 @@ def _derivative(f: Function, x: Num, order: int) -> Num:
             seed = Dual._make((x, one), scope.tag)
         else:
             seed = HyperDual._make((x, one, one, ZERO), scope.tag)
-        y = result_of(inner(seed if type(x) is float else wrap(seed)), scope)
+        y = inner(seed if type(x) is float else wrap(seed))
+        is_ready = type(y) is type(seed) and y.tag == scope.tag and type(y._parts[0]) is float
+        y = y if is_ready else result_of(y, scope)
     if scope.faults or scope.caveats:
         _report(scope, x, y, lambda: Tape(inner, x))
     if type(y) is not type(seed) or y.tag != scope.tag:
@@ -175,17 +177,20 @@ def directional(f: Function, x: Num, direction: Num) -> Num:
 def in_one_call(f: Function, x: Any, *, second: bool) -> Num:
     """The gradient or the Hessian on jets; None if that takes more than their kernels."""
     kind, scope = jet_class(len(x)), Scope(x)
-    scalars = {i: kind((v, *kind.units[i]), scope.tag) for i, v in enumerate(x.tolist())}
+    tag, units, scalars = scope.tag, kind.units, {}
+    for i, value in enumerate(x.tolist()):
+        scalars[i] = kind((value,) + units[i], tag)
     try:
         with scope:
-            y = f(wrap(kind((x,), scope.tag), scalars))
+            y = f(Array.over(Storage(kind((x,), tag), scalars)))
     except AttributeError:  # it may ask for a hyper-dual number's parts
         return None
-    if type(y) is not kind or y.tag != scope.tag or type(y._parts[0]) is not float:
+    if type(y) is not kind or y.tag != tag or type(y._parts[0]) is not float:
         return None
     if not math.isfinite(sum(y._parts)):
         return None
-    return np.array(y._parts).take(kind.places) if second else np.array(y._parts[1 : 1 + kind.n])
+    parts = np.fromiter(y._parts, float, kind.width)
+    return parts[kind.places] if second else parts[1 : 1 + kind.n]
 
 
 def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Num = None) -> Num:

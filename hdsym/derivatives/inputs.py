@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +24,7 @@ from hdsym.fields import (
 from hdsym.numbers import HyperDual
 
 Function = Callable[..., Num]
+_FLOAT = np.dtype(float)
 
 
 def scalar_result(name: str, y: Num) -> Num:
@@ -34,6 +36,14 @@ def scalar_result(name: str, y: Num) -> Num:
     return y
 
 
+def are_finite_floats(y: Num) -> bool:
+    """A quick test for one float or a few, which then need no closer look."""
+    if type(y) is float:
+        return math.isfinite(y)
+    is_few = type(y) is np.ndarray and y.size < 20 and y.dtype is _FLOAT
+    return is_few and math.isfinite(sum(y.ravel().tolist()))
+
+
 def one_like(x: Num) -> Num:
     """1 in the field of `x`."""
     field = field_of(x)
@@ -43,7 +53,7 @@ def one_like(x: Num) -> Num:
 def numbers(x: Num, like: Sequence[Num] = ()) -> Num:
     """A private copy of the input, all in one field, with integers as floats."""
     if not like and type(x) is np.ndarray and x.ndim and x.dtype.kind in "biuf":
-        return x.astype(float)
+        return x.astype(_FLOAT)
     if hasattr(x, "is_Matrix") and x.is_Matrix:
         x = list(x) if 1 in x.shape else x.tolist()
     elif isinstance(x, range) or hasattr(x, "__array__") and not isinstance(x, Box | np.ndarray):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,7 +15,7 @@ from hdsym.arrays.handle import NEW_ARRAYS
 from hdsym.arrays.stand_ins import for_constructors, for_functions, leaving_plain_arrays
 from hdsym.arrays.standing_in import Table, reachable, standing_in
 from hdsym.derivatives.comparing import differ, differ_steadily, floats_near, is_same_point
-from hdsym.derivatives.inputs import Function, narrowed
+from hdsym.derivatives.inputs import Function, are_finite_floats, narrowed
 from hdsym.derivatives.plans import ALL, plan_for, remember_that_all_are_needed
 from hdsym.derivatives.refusals import refusal
 from hdsym.errors import NeedsFloats, OutOfRange, UnsupportedError, is_deliberate, warn
@@ -33,6 +32,13 @@ _OTHERWISE_ON_FLOATS = (
     "are lost beside a derivative: use .to_numpy()"
 )
 _ITERATOR = "the function had to be run again, and may have used up an iterator. Give it a list"
+_ATTEMPTS: dict[tuple[Table, ...], list[tuple[Table, ...]]] = {
+    (): [(), ALL],
+    (for_functions,): [(for_functions,), ALL],
+    # If stand-ins make things worse, as for a function that wants objects, do without.
+    (for_functions, for_constructors): [(for_functions, for_constructors), ALL, (for_functions,)],
+    ALL: [ALL],
+}
 
 
 class Runs:
@@ -59,11 +65,15 @@ class Runs:
 
     def __call__(self, x: Num) -> Num:
         point = x._value if isinstance(x, Array) else x
-        y = self._call(self.argument(x) if self.argument else x, *self.args)
+        x = self.argument(x) if self.argument else x
+        y = self._call(x, *self.args) if self.args else self._call(x)
         y = self.result(y) if self.result else y
-        kept = y if y is None or isinstance(y, Box) and not isinstance(y, Array) else unwrap(y)
+        if isinstance(y, Box):
+            kept = y._value if isinstance(y, Array) else y
+        else:
+            kept = None if y is None else unwrap(y)
         if self._first is None:
-            self._first = point, kept.copy() if isinstance(kept, np.ndarray) else kept
+            self._first = point, kept.copy() if type(kept) is np.ndarray else kept
         elif not self._has_warned and differ(self._first, (point, kept)):
             self._has_warned = True
             warn(
@@ -95,15 +105,13 @@ class Runs:
                 return self.compute(job, x)
             finally:
                 NUMPY_TRUTHS.reset(token)
-        # If stand-ins make things worse, as for a function that wants objects, do without.
-        constructs = for_constructors in plan.tables
         compares = plan.compares or plan.adds_truths and shape_of(x)
         failure, oddities = None, CLOSE_CALLS.oddities
-        for tables in dict.fromkeys([plan.tables, ALL, (for_functions,)][: 2 + constructs]):
+        for tables in _ATTEMPTS[plan.tables]:
             try:
-                result = self._with(tables, job, x)
+                result = self._with(tables, job, x) if tables else _in_range(job, x)
             except Exception as error:
-                blamed = self._needs_floats(error, x)
+                blamed, constructs = self._needs_floats(error, x), for_constructors in plan.tables
                 if not blamed and not (constructs and isinstance(error, UnsupportedError)):
                     raise
                 failure, self._first = (error, blamed), None
@@ -125,8 +133,6 @@ class Runs:
         raise failure[0]
 
     def _with(self, tables: tuple[Table, ...], job: Callable[[Num], Num], x: Num) -> Num:
-        if not tables:
-            return _in_range(job, x)
         with contextlib.ExitStack() as stack:
             if tables == ALL and not NEW_ARRAYS.get():
                 stack.callback(NEW_ARRAYS.reset, NEW_ARRAYS.set(True))
@@ -200,7 +206,7 @@ def _in_range(job: Callable[[Num], Num], x: Num) -> Num:
         result = job(x)
     except OutOfRange:
         return _in_wide_floats(job, x)
-    if type(result) is float and math.isfinite(result) or not _may_have_overflowed(result, x):
+    if are_finite_floats(result) or not _may_have_overflowed(result, x):
         return result
     with contextlib.suppress(TypeError, ValueError), warnings.catch_warnings(action="ignore"):
         wide = _in_wide_floats(job, x)
