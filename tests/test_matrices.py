@@ -273,6 +273,20 @@ def test_a_triangle_keeps_its_digits_without_lapack(zero):
 
     assert hd.derivative(first, zero) == pytest.approx(-1)
     assert hd.compile(lambda x: first(x[0]), 1).gradient([0.0]) == pytest.approx([-1])
-    for a in (upper, upper.T):
-        assert hd.derivative(lambda t, a=a: det(a + t * eye), zero) == pytest.approx(8)
-        assert hd.derivative(lambda t, a=a: slogdet(a + t * eye)[1], zero) == pytest.approx(8)
+
+
+@pytest.mark.parametrize("zero", [0.0, mp.mpf(0)])
+def test_a_small_diagonal_is_not_divided_by(zero):
+    a = np.triu(np.ones((5, 5)), 1) + 1e-6 * np.eye(5)
+    slope = float(sp.Matrix(a + 1).det() - sp.Matrix(a).det())  # it is linear in s
+    for triangle in (a, a.T):
+        found = [hd.derivative(lambda s, m=triangle: det(m + s), zero, k) for k in (1, 2, 3)]
+        assert found == pytest.approx([slope, 0, 0], abs=1e-9)
+
+
+def test_a_triangle_in_a_stack_keeps_its_digits():
+    eye = np.eye(6)
+    lower = np.tril(np.cos(np.arange(36) ** 2.0).reshape(6, 6), -1) + np.diag([1e-9] * 3 + [1] * 3)
+    both = np.stack([lower, eye + 1])
+    assert hd.derivative(lambda s: inv(both + s * eye)[0, 0, 0], 0.0) == pytest.approx(-1e18)
+    assert hd.derivative(lambda s: slogdet(both + s * eye)[1][0], 0.0) == pytest.approx(3e9 + 3)

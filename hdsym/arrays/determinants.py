@@ -17,7 +17,7 @@ import numpy as np
 from hdsym.arrays.elimination import eliminated, per_matrix
 from hdsym.arrays.handle import array, unwrap, wrap
 from hdsym.arrays.moving import concatenate, moved, stack
-from hdsym.arrays.pivots import are_zero, pivoted, size, vanishes
+from hdsym.arrays.pivots import pivoted, size, vanishes
 from hdsym.arrays.reductions import product, total
 from hdsym.arrays.ufuncs import where
 from hdsym.errors import warn
@@ -107,22 +107,13 @@ def _most_rows(a: Num) -> int:
     return _MOST_ROWS_OF_FLOATS if field is FLOATS else _MOST_ROWS
 
 
-def _starts_a_triangle(a: Num) -> bool:
-    """Its diagonal gives the determinant exactly, and an exchange would only lose digits."""
-    if field_of(a).symbolic or not (are_zero(a[0, 1:]) or are_zero(a[1:, 0])):
-        return False
-    return bool(1000 * size(a[:1, 0]) > size(np.diagonal(a)))
-
-
 def _reduced(a: Num, rows: int) -> tuple[list[Num], Num]:
     """Signed pivots, and a matrix of about so many rows that has the rest of the determinant."""
     pivots, field = [], field_of(a)
     while len(a) > max(rows, 2) and (field.rounds or not field.symbolic):
-        if _starts_a_triangle(a):
-            turned, exchange, parity = a, 1, 1
-        else:  # the largest entry of all is the pivot, so that the small ones come last
-            transposed, exchange = pivoted(a.T, slice(None))
-            turned, parity = pivoted(transposed.T)
+        # The largest entry of all is the pivot, so that the small ones come last.
+        transposed, exchange = pivoted(a.T, slice(None))
+        turned, parity = pivoted(transposed.T)
         if vanishes(turned[0, 0]):
             break
         pivots.append(exchange * parity * turned[0, 0])

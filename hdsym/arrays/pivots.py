@@ -11,7 +11,7 @@ import numpy as np
 
 from hdsym.arrays.moving import stack
 from hdsym.arrays.ufuncs import where
-from hdsym.fields import STEPS, Num, compare, field_of, holds_anywhere, value_of
+from hdsym.fields import STEPS, Num, compare, field_of, holds_anywhere, is_objects, value_of
 from hdsym.rules.piecewise import absolute, maximum
 
 _TRIALS = 4
@@ -45,7 +45,10 @@ def pivoted(a: Num, columns: slice = slice(1)) -> tuple[Num, Num]:
 
 def are_zero(a: Num) -> bool:
     """Whether all the values are plainly 0."""
-    return all(holds_anywhere(compare("eq", x, 0)) for x in np.ravel(value_of(a)))
+    values = np.ravel(value_of(a))
+    if not is_objects(values):
+        return not values.any()
+    return all(holds_anywhere(compare("eq", x, 0)) for x in values)
 
 
 def vanishes(x: Num) -> bool:

@@ -44,19 +44,27 @@ def suits_lapack(x: Num) -> bool:
 # the two sets of threads slow each other down by more than that would save.
 
 
-def _is_lower(a: Num) -> bool:
-    """LAPACK would exchange its rows, which can cost every digit. Upside down, it needs none."""
-    return type(a) is np.ndarray and not a[..., :1, -1:].any() and not np.triu(a, 1).any()
+def _lower_ones(a: Num) -> Num:
+    """Which matrices are lower triangles, if any. To exchange their rows can cost every digit."""
+    if type(a) is not np.ndarray or a[..., :1, -1:].all():
+        return None
+    lower = ~np.triu(a, 1).any((-2, -1), keepdims=True)
+    return lower if lower.any() else None
+
+
+def _turned(a: Num, lower: Num, axes: tuple[int, ...] = (-2, -1)) -> Num:
+    """Upside down and mirrored, they are upper triangles, in which LAPACK exchanges nothing."""
+    return a if lower is None else np.where(lower, np.flip(a, axes), a)
 
 
 def _solution(a: Num, b: Num) -> Num:
-    if _is_lower(a):
-        return np.linalg.solve(a[..., ::-1, ::-1], b[..., ::-1, :])[..., ::-1, :]
-    return np.linalg.solve(a, b)
+    lower = _lower_ones(a)
+    return _turned(np.linalg.solve(_turned(a, lower), _turned(b, lower, (-2,))), lower, (-2,))
 
 
 def _inverse(a: Num) -> Num:
-    return np.linalg.inv(a.mT).mT if _is_lower(a) else np.linalg.inv(a)
+    lower = _lower_ones(a)
+    return _turned(np.linalg.inv(_turned(a, lower)), lower)
 
 
 def _remembered(compute: Formula) -> Formula:
@@ -74,7 +82,8 @@ def _remembered(compute: Formula) -> Formula:
     return function
 
 
-inverse, slogdet = _remembered(_inverse), _remembered(np.linalg.slogdet)
+inverse = _remembered(_inverse)
+slogdet = _remembered(lambda a: np.linalg.slogdet(_turned(a, _lower_ones(a))))
 
 
 def _solve(a: Num, b: Num) -> Num:
