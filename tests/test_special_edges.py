@@ -76,3 +76,22 @@ def test_a_float_beside_an_exact_value_that_cancels_is_loud(f, x):
 def test_a_fraction_beside_it_loses_nothing():
     slope = hd.derivative(lambda x: Fraction(3, 2) * ss.spherical_jn(5, x), Fraction(1, 100))
     assert float(slope) == pytest.approx(1.5 * ss.spherical_jn(5, 0.01, derivative=True), 1e-9, 0)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "c", "x"),
+    [
+        (0.3, 0.5, 1.8, 0.999),
+        (0.3, 1, 1.3, 0.999),
+        (0.7, 0.4, 1.1, 0.999),
+        (0.1, 1, 2.1, 0.999),
+        (0.3, 1.3, 1.5, -1000.0),
+        (0.9, 2.9, 1, -1000.0),
+    ],
+)
+def test_hyp2f1_where_a_difference_of_its_parameters_is_whole(a, b, c, x):
+    compiled = hd.compile(lambda v: ss.hyp2f1(a, b, c, v[0]), 1)
+    for order, code in (1, compiled.gradient), (2, compiled.hessian):
+        true = float(mpmath.diff(lambda t: mpmath.hyp2f1(a, b, c, t), x, order))
+        found = hd.derivative(lambda t: ss.hyp2f1(a, b, c, t), x, order), code([x]).item()
+        assert found == pytest.approx((true, true), rel=1e-9, abs=0)

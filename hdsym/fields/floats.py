@@ -95,26 +95,38 @@ def _kv(n: Num, x: Num) -> Num:
     return np.where(lost, _of_scipy("kve")(n, x) * np.exp(-x), y)[()]
 
 
-def _confluent(name: str) -> Formula:
-    """These have no poles in x. SciPy overflows on the way for a large c, and mpmath does not."""
+def _hypergeometric(name: str, is_lost: Formula) -> Formula:
+    """By mpmath where `is_lost(y, ...)` says that SciPy's result y is not to be trusted."""
 
     def function(*args: Num) -> Num:
-        y, (*_, c, x) = np.array(_of_scipy(name)(*args)), args
-        if np.any(lost := ~np.isfinite(y) & np.isfinite(sum(args)) & (c.real > 0) & (abs(x) < 1e4)):
-            exact = _through_mpmath(name)(
-                *(a[lost].astype(complex) for a in np.broadcast_arrays(*args))
-            )
+        y, c = np.array(_of_scipy(name)(*args)), args[-2].real
+        if np.any(lost := is_lost(y, *args) & np.isfinite(sum(args)) & ((c > 0) | (c % 1 != 0))):
+            chosen = (a[lost].astype(complex) for a in np.broadcast_arrays(*args))
+            exact = _through_mpmath(name)(*chosen)
             y[lost] = exact if np.iscomplexobj(y) else exact.real
         return y[()]
 
     return function
 
 
-def _undefined_where(name: str, is_outside: Formula) -> Formula:
+def _overflows_on_the_way(y: Num, *args: Num) -> Any:
+    """₀F₁ and ₁F₁ have no poles in x, but SciPy's give ∞ or NaN for a large c."""
+    return ~np.isfinite(y) & (abs(args[-1]) < 1e4)
+
+
+def _is_nearly_degenerate(y: Num, a: Num, b: Num, c: Num, x: Num) -> Any:
+    """SciPy's ₂F₁ fails where a difference of parameters is nearly whole, as 2.8 - 1.3 - 1.5 is."""
+    gap = np.where(x.real > 0, c - a - b, b - a).real
+    is_rounded = sum(1024 * p.real % 1 for p in (a, b, c)) != 0
+    is_close = is_rounded & (abs(gap - np.rint(gap)) < 1e-3) & ((x.real > 0.9) | (x.real < -2))
+    return (is_close | ~np.isfinite(y)) & (x.real < 1)
+
+
+def _undefined_where(formula: Formula, is_outside: Formula) -> Formula:
     """SciPy gives ∞ outside these domains, which would pass for a pole."""
 
     def function(*args: Num) -> Num:
-        y = _of_scipy(name)(*args)
+        y = formula(*args)
         return np.where(np.isinf(y) & is_outside(*args), np.nan, y)[()]
 
     return function
@@ -176,9 +188,11 @@ _FUNCTIONS: dict[str, Formula] = {
     "iv": _bessel("iv", 1),
     "kv": _kv,
     "spherical_jn": _spherical_jn,
-    **{name: _confluent(name) for name in ("hyp0f1", "hyp1f1")},
-    "hyp2f1": _undefined_where("hyp2f1", lambda a, b, c, x: x.real > 1),
-    "hurwitz_zeta": _undefined_where("hurwitz_zeta", lambda s, x: s == 1),
+    **{name: _hypergeometric(name, _overflows_on_the_way) for name in ("hyp0f1", "hyp1f1")},
+    "hyp2f1": _undefined_where(
+        _hypergeometric("hyp2f1", _is_nearly_degenerate), lambda a, b, c, x: x.real > 1
+    ),
+    "hurwitz_zeta": _undefined_where(_of_scipy("hurwitz_zeta"), lambda s, x: s == 1),
     "power": _power,
     "times": lambda a, b: np.where(a == 0, 0, a * b)[()],
     # + 0.0 turns √-0.0 into +0.0, so that the slope there is +∞.

@@ -277,5 +277,5 @@ zeta: Rule = family(
     "hurwitz_zeta",
     lambda s, x: -s * zeta(s + 1, x),
     lambda s, x: s * (s + 1) * zeta(s + 2, x),
-    defined="s > 1",
+    defined="s > 1, and x > 0 or a whole s",
 )
