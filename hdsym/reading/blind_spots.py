@@ -49,7 +49,7 @@ def refuse_blind_spots(codes: Iterable[CodeType], *, on_numpy: bool) -> None:
         if caught_by(code).difference(_NOT_ABOUT_VALUES):
             raise Unreadable(
                 f"{who} catches exceptions, and traced operations raise none, so its fallback "
-                "cannot be read. Test for the case with a condition, or verify each part alone"
+                "cannot be read. Use a condition for that case, or verify each part alone"
             )
         if found := names.intersection(_LAYOUT.split()):
             raise Unreadable(

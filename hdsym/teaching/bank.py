@@ -54,7 +54,7 @@ EXERCISES: dict[str, Exercise] = {
         "2*sqrt(u)",
         variables="u",
         where="u > 0",
-        labels={"E": r"(?i)^\\?(E|min)"},
+        labels={"E": "^(?!h)"},
         hint="Set the derivative by h to zero, and put that h back into E.",
         working="E′(h) = 1 − u/h² is 0 at h = √u.\nThere E = √u + u/√u, about 2·10⁻⁸.",
     ),

@@ -131,6 +131,9 @@ class Formulas(Judge):
                 self._require_shape(None if entries and entries[0].label else written)
             if len(entries) != self.count:
                 return self._compared([entry.formula for entry in entries])
+        if self.has_own_labels and self.count == 1 and (label := entries[0].label):
+            if not labels.fitting(label, self.labels):
+                raise Told("unreadable", f"the question asks for {min(self.labels)}, not {label}.")
         order = labels.order([entry.label for entry in entries], self.labels)
         return [self._weighed(k, entries[place]) for k, place in enumerate(order)]
 

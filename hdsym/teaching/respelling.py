@@ -11,6 +11,8 @@ from hdsym.teaching.spelling import as_function, parted
 
 _MOST_SPELLINGS = 16
 _POWER = r"(?:(?:\^|\*\*)(?:-?\w+|[({][^(){}]*[)}]))"
+_POWER_OR_DECIMAL = rf"\^\d*\.\d+|{_POWER}"
+_TRIGONOMETRIC = "(?:sin|cos|tan)h?"
 _FUNCTION = rf"([a-z]{{2,}})(?:_?\d+)?{_POWER}?"
 
 
@@ -34,6 +36,12 @@ def _other_spellings(text: str, names: Collection[str]) -> Iterator[tuple[int, i
     for m in re.finditer(r"([a-z]{2,})(?: *\{(\w+)\}| +\((\w+)\))(\^\w+)", text):  # \sin{x}^2
         if as_function(m[1]):
             yield *m.span(), f"{m[1]}({m[2] or m[3]}{m[4]})"
+    for m in re.finditer(
+        rf"(\\?{_TRIGONOMETRIC} *[^\W\d])({_POWER_OR_DECIMAL})", text
+    ):  # sin x^1.5
+        yield *m.span(), f"({m[1]}){m[2]}"
+    for m in re.finditer(rf"(\\?{_TRIGONOMETRIC})\^[({{]?-1[)}}]? *(\([^()]*\)|[^\W\d])", text):
+        yield *m.span(), f"(1/{m[1]} {m[2]})"  # sin^-1 x
     for m in re.finditer(r"(?<![\\\w.])\d*([^\W\d_]{2,})", text):  # asinx, if a is a variable
         known = [(name, k) for kind, name, k in parted(m[1][:64], names) or () if name not in names]
         for name, k in known:

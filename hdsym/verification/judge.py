@@ -117,7 +117,7 @@ def _unread_fallback(problem: Problem, found: Findings) -> str | None:
         if errors := errors - _ALIKE_WHEN_TRACED:
             return (
                 f"{program.name} catches {min(errors)}, and its fallback cannot be read. "
-                "Test for the case with a condition"
+                "Use a condition for that case"
             )
     return None
 

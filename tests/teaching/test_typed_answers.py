@@ -193,3 +193,18 @@ def test_labels_decide_the_order(exercise, template, first, second):
 def test_the_left_side_of_an_equation_is_a_label():
     x, y, fx, fy = sp.symbols("x y f_x f_y")
     assert derivative("x*y", variables="x y").check([sp.Eq(fy, x), sp.Eq(fx, y)])
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer"),
+    [
+        ("1.3", "e^x(2sinx-cosx)/(2sinx^(3/2))"),
+        ("1.3", "e^x/sinx^0.5 - e^x cosx/(2sinx^1.5)"),
+        ("1.3", r"\frac{e^x(2\sin x-\cos x)}{2\sin x^{3/2}}"),
+        ("1.3", "e^x/√(sin x)*(1 - cos(x) sin^-1(x)/2)"),
+        ("1.2", "h = 2√u"),
+        ("11.4", "k = 2√n"),
+    ],
+)
+def test_a_power_beside_a_function_and_a_label_of_something_else_are_asked_about(exercise, answer):
+    assert (feedback := check(exercise, answer)).status == "unreadable", feedback
