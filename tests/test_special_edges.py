@@ -11,13 +11,18 @@ import sympy as sp
 import hdsym as hd
 
 
-@pytest.mark.parametrize(("c", "x"), [(119.5, -0.013), (171, -30.0), (87, -0.00011), (300, -30.0)])
+@pytest.mark.parametrize(
+    ("c", "x"),
+    [(119.5, -0.013), (171, -30.0), (87, -0.00011), (300, -30.0), (170, -9000.0), (500, -2e4)],
+)
 def test_hyp0f1_has_finite_slopes_for_a_large_parameter(c, x):
     for order in (1, 2):
         true = float(mpmath.diff(lambda t: mpmath.hyp0f1(c, t), x, order))
-        assert hd.derivative(lambda t: ss.hyp0f1(c, t), x, order) == pytest.approx(true, rel=1e-9)
+        assert hd.derivative(lambda t: ss.hyp0f1(c, t), x, order) == pytest.approx(
+            true, rel=1e-9, abs=0
+        )
     compiled = hd.compile(lambda v: ss.hyp0f1(c, v[0]), 1)
-    assert compiled.hessian([x])[0, 0] == pytest.approx(true, rel=1e-9)
+    assert compiled.hessian([x])[0, 0] == pytest.approx(true, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("f", [lambda x: ss.zeta(1, x), lambda x: ss.hyp2f1(1, 1, 2, x)])
@@ -87,11 +92,27 @@ def test_a_fraction_beside_it_loses_nothing():
         (0.1, 1, 2.1, 0.999),
         (0.3, 1.3, 1.5, -1000.0),
         (0.9, 2.9, 1, -1000.0),
+        (2, 10.5, 100, -2.5),
+        (5.5, 8.2, 30.1, -2.5),
+        (-40.5, 41.5, 1, 0.85),
     ],
 )
-def test_hyp2f1_where_a_difference_of_its_parameters_is_whole(a, b, c, x):
+def test_hyp2f1_where_scipys_own_cancels(a, b, c, x):
     compiled = hd.compile(lambda v: ss.hyp2f1(a, b, c, v[0]), 1)
     for order, code in (1, compiled.gradient), (2, compiled.hessian):
         true = float(mpmath.diff(lambda t: mpmath.hyp2f1(a, b, c, t), x, order))
         found = hd.derivative(lambda t: ss.hyp2f1(a, b, c, t), x, order), code([x]).item()
         assert found == pytest.approx((true, true), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("x", [0.1 + 0.2 - 0.3, -1 + 1e-9, -2.0, 2.5])
+def test_rgamma_is_smooth_compiled_and_on_mpmath(x):
+    true = float(mpmath.diff(mpmath.rgamma, x, 2))
+    assert hd.compile(lambda v: ss.rgamma(v[0]), 1).hessian([x]).item() == pytest.approx(true)
+    assert hd.derivative(ss.rgamma, mpmath.mpf(x), 2) == pytest.approx(true)
+
+
+def test_beta_warns_where_two_poles_cancel():
+    assert hd.derivative(lambda x: ss.beta(x, 2.0), -2.5) == pytest.approx(4 / 3.75**2)
+    with pytest.warns(hd.DerivativeWarning, match="few digits"):
+        hd.derivative(lambda x: ss.beta(x, 2.0), -2 + 1e-9)

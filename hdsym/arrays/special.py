@@ -3,24 +3,39 @@
 from __future__ import annotations
 
 import functools
+import operator
+from typing import Any
 
 import numpy as np
 
 from hdsym.arrays.dispatch import UFUNCS
 from hdsym.arrays.ufuncs import lifted, where
 from hdsym.fields import Num, compare, field_of, together, value_of
+from hdsym.rules import Rule
 from hdsym.rules.arithmetic import exp, log, log1p, sqrt
 from hdsym.rules.branches import for_accuracy, is_real
-from hdsym.rules.piecewise import absolute, sign
+from hdsym.rules.core import Caveat
+from hdsym.rules.piecewise import absolute, minimum, rint, sign
 from hdsym.rules.special import gamma, gammaln, iv
 
 _LARGE = 100
 
 
+def _are_at_poles(a: Num, b: Num) -> Any:
+    if not (field_of(a * b).rounds and is_real(a * b)):
+        return False
+    near = [compare("lt", absolute(x - rint(x)), 1e-4) for x in (a, b)]
+    return near[0] & near[1] & compare("lt", a + b, 0.5) & compare("lt", minimum(a, b), -0.5)
+
+
+_POLES_CANCEL = Caveat(_are_at_poles, "B(a, b) has derivatives with few digits where poles cancel")
+_sum = Rule("beta", operator.add, (1, 1), ((0, 0), (0, 0)), arity=2, caveat=_POLES_CANCEL)
+
+
 def betaln(a: Num, b: Num) -> Num:
     """log |B(a, b)|."""
     a, b = together([np.asarray(x) if isinstance(x, list | tuple) else x for x in (a, b)])
-    plain = gammaln(a) + gammaln(b) - gammaln(a + b)
+    plain = gammaln(a) + gammaln(b) - gammaln(_sum(a, b))
     if not field_of(plain).rounds or not is_real(plain):
         return plain
     swapped = compare("lt", a, b)

@@ -35,7 +35,7 @@ from hdsym.numbers.number import Number, ordered
 from hdsym.numbers.scope import CLOSE_CALLS, note_closeness
 from hdsym.rules import SHIPPED
 from hdsym.rules.arithmetic import divide, log, log1p, multiply, power
-from hdsym.rules.branches import like, pi
+from hdsym.rules.branches import is_real, like, pi
 from hdsym.rules.elementary import sin, sinc
 from hdsym.rules.linear import select
 from hdsym.rules.piecewise import absolute, floor, floor_divide, maximum, minimum, mod, real, sign
@@ -221,7 +221,8 @@ def _divergence(x: Num, y: Num) -> Num:
 
 def _reciprocal_gamma(x: Num) -> Num:
     """By reflection on the side of the poles of Γ, where this is smooth."""
-    if field_of(x) is not FLOATS or np.iscomplexobj(value_of(x)):
+    field = field_of(x)
+    if not (field.rounds or field.name == "mpmath") or not is_real(x):
         return 1 / gamma(x)
     left = compare("lt", value_of(x), 0.5)
     at = where(left, x, 0)

@@ -102,7 +102,7 @@ def _hypergeometric(name: str, is_lost: Formula) -> Formula:
         y, c = np.array(_of_scipy(name)(*args)), args[-2].real
         if np.any(lost := is_lost(y, *args) & np.isfinite(sum(args)) & ((c > 0) | (c % 1 != 0))):
             chosen = (a[lost].astype(complex) for a in np.broadcast_arrays(*args))
-            exact = _through_mpmath(name)(*chosen)
+            exact = _through_mpmath(name, zeroprec=1200)(*chosen)
             y[lost] = exact if np.iscomplexobj(y) else exact.real
         return y[()]
 
@@ -110,16 +110,23 @@ def _hypergeometric(name: str, is_lost: Formula) -> Formula:
 
 
 def _overflows_on_the_way(y: Num, *args: Num) -> Any:
-    """₀F₁ and ₁F₁ have no poles in x, but SciPy's give ∞ or NaN for a large c."""
-    return ~np.isfinite(y) & (abs(args[-1]) < 1e4)
+    """₀F₁ and ₁F₁ have no poles in x, but for a large c SciPy's give ∞, NaN, 0 or few digits."""
+    *above, c, x = args
+    is_doubtful = not above and (c.real > 100) & (x.real < 0)
+    return ~np.isfinite(y) & (abs(x) < 1e4) | is_doubtful & (abs(x) < 1e6)
 
 
-def _is_nearly_degenerate(y: Num, a: Num, b: Num, c: Num, x: Num) -> Any:
-    """SciPy's ₂F₁ fails where a difference of parameters is nearly whole, as 2.8 - 1.3 - 1.5 is."""
+def _cancels_on_the_way(y: Num, a: Num, b: Num, c: Num, x: Num) -> Any:
+    """SciPy's ₂F₁ fails where a difference of parameters is nearly whole, as 2.8 - 1.3 - 1.5 is.
+
+    With a parameter above 10, its transformations can cancel in every digit.
+    """
+    largest = np.maximum(abs(a), np.maximum(abs(b), abs(c)))
+    is_large = (largest > 10) & (largest * abs(x) > 5)
     gap = np.where(x.real > 0, c - a - b, b - a).real
     is_rounded = sum(1024 * p.real % 1 for p in (a, b, c)) != 0
     is_close = is_rounded & (abs(gap - np.rint(gap)) < 1e-3) & ((x.real > 0.9) | (x.real < -2))
-    return (is_close | ~np.isfinite(y)) & (x.real < 1)
+    return (is_close | is_large | ~np.isfinite(y)) & (x.real < 1)
 
 
 def _undefined_where(formula: Formula, is_outside: Formula) -> Formula:
@@ -132,11 +139,13 @@ def _undefined_where(formula: Formula, is_outside: Formula) -> Formula:
     return function
 
 
-def _through_mpmath(name: str) -> Formula:
+def _through_mpmath(name: str, **options: int) -> Formula:
     def function(*args: Num) -> Num:
         import mpmath
 
-        return np.vectorize(getattr(mpmath, name), otypes=[complex])(*args)[()]
+        return np.vectorize(getattr(mpmath, name), excluded=set(options), otypes=[complex])(
+            *args, **options
+        )[()]
 
     return function
 
@@ -190,7 +199,7 @@ _FUNCTIONS: dict[str, Formula] = {
     "spherical_jn": _spherical_jn,
     **{name: _hypergeometric(name, _overflows_on_the_way) for name in ("hyp0f1", "hyp1f1")},
     "hyp2f1": _undefined_where(
-        _hypergeometric("hyp2f1", _is_nearly_degenerate), lambda a, b, c, x: x.real > 1
+        _hypergeometric("hyp2f1", _cancels_on_the_way), lambda a, b, c, x: x.real > 1
     ),
     "hurwitz_zeta": _undefined_where(_of_scipy("hurwitz_zeta"), lambda s, x: s == 1),
     "power": _power,

@@ -84,7 +84,7 @@ def _beta_weight(p: Num, q: Num, a: Num, b: Num, x: Num) -> Num:
 
 
 _HUGE = Caveat(
-    lambda *args: is_huge(sum(args[:-1]), 1e7),
+    lambda *args: is_huge(sum(args[:-1]), 1e6),
     "the derivatives of {name} lose digits at such a large parameter",
 )
 _GAMMA: dict[str, Any] = {"defined": "a > 0 and x ≥ 0", "caveat": _HUGE}
