@@ -168,6 +168,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "6.3": _formula(
         "2*x/3",
+        labels={"the new point": r"^(?!(Δ|δ|d|\\[Dd]elta) *x$)"},
         hint="For a minimum, the step leads to x − f′(x)/f″(x).",
         working="x − 4x³/(12x²) = x − x/3. So each step gains only a constant factor.",
     ),

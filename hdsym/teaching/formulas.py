@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import functools
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -131,6 +132,10 @@ class Formulas(Judge):
                 self._require_shape(None if entries and entries[0].label else written)
             if len(entries) != self.count:
                 return self._compared([entry.formula for entry in entries])
+        for q in self.needed_at if isinstance(answer, str) else ():
+            at_it = re.compile(rf"\b{re.escape(self.names[0])} *(=|→|->|\\to) *{q}\b")
+            if at_it.search(answer) and not any(at_it.search(str(e.formula)) for e in entries):
+                raise FormulaError(statements.CASES)  # it was left out, as an aside
         if self.has_own_labels and self.count == 1 and (label := entries[0].label):
             if not labels.fitting(label, self.labels):
                 raise Told("unreadable", f"the question asks for {min(self.labels)}, not {label}.")

@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterator
 from hdsym.teaching.spelling import as_function, parted
 
 _MOST_SPELLINGS = 16
-_POWER = r"(?:(?:\^|\*\*)(?:-?\w+|[({][^(){}]*[)}]))"
+_GROUP = r"[({](?:[^(){}]|[({][^(){}]*[)}])*[)}]"
+_POWER = rf"(?:(?:\^|\*\*)(?:-?\w+|{_GROUP}|\\[dt]?frac{_GROUP}{_GROUP}))"
 _POWER_OR_DECIMAL = rf"\^\d*\.\d+|{_POWER}"
 _TRIGONOMETRIC = "(?:sin|cos|tan)h?"
 _FUNCTION = rf"([a-z]{{2,}})(?:_?\d+)?{_POWER}?"

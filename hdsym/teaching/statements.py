@@ -18,7 +18,7 @@ from hdsym.teaching.spelling import LISTS, in_plain_characters, words
 
 _OPENS, _CLOSES = r"[([{]|\\begin\{cases\}", r"[)\]}]|\\end\{cases\}"
 _REMARK = r"\b(?:if|at|as|for|with|when|where(?!\()|otherwise|elsewhere|else)\b"
-_DECIMAL = r"-? *(\d*\.\d+|\d+e-?\d+|.*\b10 *(\^|\*\*)[-({ ]*\d+[)}]*|\d+\.\d*e-?\d+)"
+_DECIMAL = r"-? *(\d*\.\d+|\d+[eE]-?\d+|.*\b10 *(\^|\*\*)[-({ ]*\d+[)}]*|\d+\.\d*[eE]-?\d+)"
 _DOTS = r"\.\.\.|[…⋯]|\\[lc]?dots"
 CASES = "say where each case holds, as in “1 for x > 0, 0 otherwise”"
 _OF_A_VARIABLE = r"(\w+\(+|\(e\)\^\(+)[^\W\d]\w*\)+"

@@ -232,9 +232,10 @@ def is_still_a_stub(f: Any) -> bool:
     """Whether a function has nothing in it, or a `...` that is no index."""
     if not (code := getattr(f, "__code__", None)):
         return False
-    steps = itertools.pairwise(dis.get_instructions(code))
+    steps = list(itertools.pairwise(dis.get_instructions(code)))
     blanks = (a.argval is ... and "SUBSCR" not in b.opname and b.argrepr != "[]" for a, b in steps)
-    return not code.co_names or any(blanks)
+    calls = any(a.opname.startswith("CALL") for a, _ in steps)
+    return not (code.co_names or calls) or any(blanks)
 
 
 # Code that insists on floats

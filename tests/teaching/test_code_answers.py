@@ -227,3 +227,16 @@ def test_a_proof_names_the_points_that_it_leaves_out():
 def test_a_loop_over_rows_is_proved_at_small_sizes():
     feedback = EXERCISES["10.2"].check(lambda g, x, bias: (g, sum(g)))
     assert feedback.status == "undecided" and "m = 2, n = 2" in feedback.message
+
+
+def test_a_sweep_that_only_calls_its_own_helper_is_no_stub():
+    class Mine(solutions.Node):
+        def backward(self):
+            def push(node, g):
+                node.grad += g
+                for parent, pull in node.parents:
+                    push(parent, pull(g))
+
+            push(self, 1)
+
+    assert EXERCISES["9.2"].check(Mine).status == "correct"

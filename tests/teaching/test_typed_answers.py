@@ -202,9 +202,12 @@ def test_the_left_side_of_an_equation_is_a_label():
         ("1.3", "e^x/sinx^0.5 - e^x cosx/(2sinx^1.5)"),
         ("1.3", r"\frac{e^x(2\sin x-\cos x)}{2\sin x^{3/2}}"),
         ("1.3", "e^x/√(sin x)*(1 - cos(x) sin^-1(x)/2)"),
+        ("1.3", r"\frac{e^x(2\sin x-\cos x)}{2\sin x^{\frac{3}{2}}}"),
+        ("6.3", "Δx = 2x/3"),
+        ("12.1", "(xe^x-e^x+1)/x^2 → 1/2 as x → 0"),
         ("1.2", "h = 2√u"),
         ("11.4", "k = 2√n"),
     ],
 )
-def test_a_power_beside_a_function_and_a_label_of_something_else_are_asked_about(exercise, answer):
+def test_a_doubtful_power_label_or_aside_is_asked_about(exercise, answer):
     assert (feedback := check(exercise, answer)).status == "unreadable", feedback
