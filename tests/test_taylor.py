@@ -232,3 +232,10 @@ def test_a_rule_without_a_third_derivative_says_so():
     assert hd.derivative(cube, 0.0, 2) == 0
     with pytest.warns(hd.DerivativeWarning, match="higher orders"):
         hd.derivative(cube, 0.0, 3)
+
+
+def test_fractions_stay_exact_beside_an_array_of_integers():
+    def f(x):
+        return np.sum(np.array([x**5, x**6]) / np.array([3, 7]))
+
+    assert hd.derivative(f, Fraction(1, 2), 3) == Fraction(50, 7)

@@ -41,6 +41,11 @@ _ON_BORDER = (
     "is on the border of its region `where`, so its second derivative uses a formula that was "
     "proved on one side only, or on the border alone"
 )
+_ITERATES = (
+    "was differentiated through its value's code, whose loop may stop before the derivatives have "
+    "converged. That happens inside another rule's gradient, or if its jvp or vjp calls it on "
+    "anything but its own arguments"
+)
 _KEPT = (
     "keeps numbers for its jvp or vjp, which a second derivative takes for constants. "
     "Call the rule there, in place of what is kept"
@@ -99,7 +104,7 @@ class ArrayRule:
         points = [xs for rule, tag, xs in _RUNNING.get() if rule is self and tag <= top.tag]
         if points and not all(map(_is_same, points[-1], args)):
             # The derivative applies this very function to its tangent, which would never end.
-            return self.value(*map(_handed, data))
+            return self._through_the_value(*map(_handed, data))
         xs = [_handed(a._value if isinstance(a, Box) and a.tag == top.tag else a) for a in data]
         ds = [_handed(a) - x for a, x in zip(data, xs, strict=True)]
         ys = self(*xs)
@@ -123,12 +128,12 @@ class ArrayRule:
     def _on_series(self, top: Taylor, args: Sequence[Num]) -> Num:
         """y′ = J(x)·x′, where J may use y itself. So each round gets one more coefficient right."""
         if not top._is_complete:
-            return self.value(*args)
+            return self._through_the_value(*args)
         for rule, xs, known in _SERIES.get():
             if rule is self and all(map(_is_same, xs, args)):
                 return known
             if rule is self:  # the derivative applies this very function to its tangent
-                return self.value(*args)
+                return self._through_the_value(*args)
         data = list(map(unwrap, args))
         xs, first = list(map(_handed, data)), self(*(_handed(top._parts_of(a)[0]) for a in data))
         rates = [_handed(broadcast(dense(top._rate(a)), shape_of(a))) for a in data]
@@ -144,6 +149,13 @@ class ArrayRule:
                 for y, rate in zip(_as_list(first), changes, strict=True)
             ]
             result = tuple(ys) if isinstance(first, tuple) else ys[0]
+        return result
+
+    def _through_the_value(self, *args: Num) -> Num:
+        """Where the rule's own derivative cannot serve, the value's code is differentiated."""
+        close_calls = CLOSE_CALLS.count
+        result = self.value(*args)
+        self._warn([_ITERATES] * (CLOSE_CALLS.count != close_calls and not self.verdict))
         return result
 
     def _check(self, data: Sequence[Num]) -> bool:

@@ -14,6 +14,7 @@ from hdsym.fields import (
     Condition,
     Formula,
     Num,
+    as_objects,
     common_field,
     dense,
     elementwise,
@@ -97,7 +98,11 @@ class Rule:
         top = top_box(args)
         if top is None:
             return self._evaluate(args)
-        return top._apply(self, args) if top.order <= self.order else self.formula(*args)
+        if top.order <= self.order:
+            return top._apply(self, args)
+        if not field_of(top).rounds:  # or 1/y would turn an array of integers into floats
+            args = tuple(together([as_objects(a) if type(a) is np.ndarray else a for a in args]))
+        return self.formula(*args)
 
     def _evaluate(self, args: tuple[Num, ...]) -> Num:
         numbers = [_operand(a) for a in args]

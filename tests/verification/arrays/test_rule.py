@@ -171,3 +171,28 @@ def test_a_hessian_on_a_thin_region_warns():
     for method in ("paper", "adjoint"):
         with pytest.warns(hd.DerivativeWarning, match="border of its region"):
             hd.hessian(on_sphere, [0.0, 1.0], method=method)
+
+
+def test_a_solver_whose_loop_is_differentiated_says_so():
+    def by_heron(a):
+        y = np.ones(a.shape)
+        while np.max(abs(y * y - a)) > 1e-14:
+            y = (y + a / y) / 2
+        return y
+
+    def defined(jvp):
+        return hd.rule("heron", by_heron, jvp=jvp, shapes=[("n",)], verify=False)
+
+    direct = defined(lambda t, a: t / (2 * direct(a)))
+    through_a_copy = defined(lambda t, a: t / (2 * through_a_copy(1.0 * a)))
+    assert hd.hessian(lambda v: direct(v).sum(), np.ones(4)) == pytest.approx(-np.eye(4) / 4)
+    with pytest.warns(hd.DerivativeWarning, match="may stop before"):
+        hd.hessian(lambda v: through_a_copy(v).sum(), np.ones(4))
+    outer = hd.rule(
+        "outer",
+        lambda x: x * direct(np.array([x]))[0],
+        lambda x: 1.5 * direct(np.array([x]))[0],
+        verify=False,
+    )
+    with pytest.warns(hd.DerivativeWarning, match="may stop before"):
+        hd.taylor(outer, 1.0, 4)
