@@ -26,7 +26,9 @@ _WITHOUT_DETAIL = (
     "a factor is missing",
 )
 PROVED = "proved."
-_POLES = "poles of the formula, within "
+_POLES = re.compile(
+    "poles of the formula, within (.*)|points with (.*), where the rule has no value"
+)
 _OUR_CLASSES = r"(hdsym[\w.]*\.)?\b(Traced|Term|Test|Condition|Dummy)\b"
 _MENDS = {
     r"for \^": "For a power, Python writes **.",
@@ -118,7 +120,7 @@ def _briefly(x: Any) -> Any:
 
 def from_verdict(verdict: Verdict, *, on_arrays: bool = False) -> Feedback:
     if verdict:
-        poles = [s.removeprefix(_POLES) for s in verdict.excluded if s.startswith(_POLES)]
+        poles = [m[1] or m[2] for m in map(_POLES.match, verdict.excluded) if m]
         but = (
             f"proved, except for points with {', or '.join(poles)}, where your answer has no value."
         )

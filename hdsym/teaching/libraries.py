@@ -41,6 +41,7 @@ OPERATORS: dict[str, Function] = {
     "a ** 5": lambda a: a**5,
     "a ** 1": lambda a: a**1,
     "a ** 0": lambda a: a**0,
+    "a ** -1": lambda a: a**-1,
     "a ** -2": lambda a: a**-2,
     "a ** -3": lambda a: a**-3,
     "a ** 0.5": lambda a: a**0.5,

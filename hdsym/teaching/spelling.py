@@ -38,7 +38,8 @@ _LATEX = {
     r"\\(mapsto|to|[rR]ightarrow)(?![a-z])|[↦⇒]|-+>|=>": "→",
     r"(?<!\\) *choose(?![a-zA-Z]) *": " choose ",
     rf"(?<![\w.])(\d+)({_FRACTION})": r"(\1 + \2)",
-    r"#.*": "",
+    r"^ *#([\w ]*)=": "number =",
+    r"(?<=\S)\s*#.*|^ *#.*\n": "",
     "⟨": "[",
     "⟩": "]",
     r"\\([{}])": r"\1",
@@ -46,6 +47,7 @@ _LATEX = {
     r"\\end\{([pbB]?matrix|array)\}": "]",
 }
 _DOUBTFUL_NUMBERS = {
+    r"(?m)^ *-{2,} *$": "is the line of hyphens a fraction bar? Write (above)/(below)",
     rf"(?<![\w.^])(?<!\*\*)(\d+) +({_FRACTION})": r"do you mean (\1 + \2) or \1*\2?",
     rf"(?:\^|\*\*) *-?(\d+)({_FRACTION})": r"is the exponent (\1 + \2), or is \2 a factor?",
     r"(\d*\.\d*)\((\d+)\)": r"does \2 recur in \g<0>, or is it a factor? Use a fraction, or a *",

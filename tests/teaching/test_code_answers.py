@@ -240,3 +240,16 @@ def test_a_sweep_that_only_calls_its_own_helper_is_no_stub():
             push(self, 1)
 
     assert EXERCISES["9.2"].check(Mine).status == "correct"
+
+
+def test_a_reciprocal_of_its_own_is_checked():
+    class Mine(solutions.Dual):
+        def __pow__(self, n):
+            return Mine(1 / self.x, -1 / self.x**2) if n == -1 else super().__pow__(n)
+
+    assert "a ** -1" in str(EXERCISES["2.4"].check(Mine))
+
+
+def test_the_pole_of_an_array_rule_is_named():
+    feedback = EXERCISES["12.4"].check(lambda g, x, w: (g * w, (g * (x * w) / w).sum(0)))
+    assert "except for points with w" in str(feedback)

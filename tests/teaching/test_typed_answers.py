@@ -211,3 +211,18 @@ def test_the_left_side_of_an_equation_is_a_label():
 )
 def test_a_doubtful_power_label_or_aside_is_asked_about(exercise, answer):
     assert (feedback := check(exercise, answer)).status == "unreadable", feedback
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer", "status"),
+    [
+        ("8.4", "#calls = n(n+1)/2", "correct"),
+        ("11.6", "# of colours = 2b+1", "correct"),
+        ("8.4", "n(n+1)/2  # a triangle", "correct"),
+        ("8.4", "# a triangle\nn(n+1)/2", "correct"),
+        ("1.2", "2√u (2e-8)", "unreadable"),
+        ("6.3", "2x\n--\n3", "unreadable"),
+    ],
+)
+def test_what_is_written_around_a_formula(exercise, answer, status):
+    assert (feedback := check(exercise, answer)).status == status, feedback
