@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from flint import arb
-from scipy import special
+from scipy import optimize, special
 
 import hdsym as hd
 
@@ -239,3 +239,12 @@ def test_fractions_stay_exact_beside_an_array_of_integers():
         return np.sum(np.array([x**5, x**6]) / np.array([3, 7]))
 
     assert hd.derivative(f, Fraction(1, 2), 3) == Fraction(50, 7)
+
+
+def test_a_rule_for_a_root_finder_may_call_itself():
+    def root(x):
+        return optimize.brentq(lambda y: y**3 + y - x, -9, 9, xtol=1e-15)
+
+    cubic = hd.rule("cubic", root, lambda x: 1 / (3 * cubic(x) ** 2 + 1), verify=False)
+    assert hd.taylor(cubic, 0.0, 5) == pytest.approx([0, 1, 0, -1, 0, 3], abs=1e-12)
+    assert hd.derivative(cubic, 2.0, 2) == pytest.approx(-6 / 4**3)

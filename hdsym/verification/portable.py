@@ -29,6 +29,7 @@ from hdsym.fields import (
 from hdsym.numbers import Dual
 from hdsym.numbers.number import Number
 from hdsym.numbers.scope import Scope
+from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.reading import Unreadable
 from hdsym.reading.callables import read_callable, run_inside, state_of
 from hdsym.reading.expressions import Expressions
@@ -39,6 +40,8 @@ from hdsym.rules.branches import UNDERFLOW
 from hdsym.rules.core import Caveat, parameter_names
 from hdsym.verification.interpret import interpret
 
+_SECONDS_TO_READ = 10
+"""A loop that tests for convergence has a formula too, but no one can wait for it."""
 _ONE_SIDED = "the gradient of {} has a branch at this point, so its Hessian is that of one side"
 _NO_THIRD = "a derivative of {} has a branch or a kink here, so higher orders may be wrong"
 
@@ -169,11 +172,11 @@ class _Portable:
     def _formula(self) -> Any:
         expressions = Expressions(self.rule.domain == "real")
         try:
-            symbols = list(map(expressions.read, self.symbols))
-            return expressions.shown(
-                self._pick(read_callable(self.function, symbols, expressions, floats=False)[0])
-            )
-        except (Unreadable, TypeError, ValueError):
+            with Clock(_SECONDS_TO_READ).enforced():
+                symbols = list(map(expressions.read, self.symbols))
+                results = read_callable(self.function, symbols, expressions, floats=False)[0]
+                return expressions.shown(self._pick(results))
+        except (Unreadable, TypeError, ValueError, OutOfTime, SystemError):  # the last from C code
             return None
 
     @functools.cached_property
