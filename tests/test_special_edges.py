@@ -116,3 +116,17 @@ def test_beta_warns_where_two_poles_cancel():
     assert hd.derivative(lambda x: ss.beta(x, 2.0), -2.5) == pytest.approx(4 / 3.75**2)
     with pytest.warns(hd.DerivativeWarning, match="few digits"):
         hd.derivative(lambda x: ss.beta(x, 2.0), -2 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [(-2.3, 0.3), (-2.2, 1.2), (-2.7, 0.7), (-200.25, 0.3), (1e10, -0.5), (-0.3, 2.5), (0.1, 0.2)],
+)
+def test_beta_with_a_negative_argument(a, b):
+    compiled = hd.compile(lambda v: ss.beta(v[0], b), 1)
+    for order, code in (1, compiled.gradient), (2, compiled.hessian):
+        with mpmath.workdps(50):
+            true = float(mpmath.diff(lambda x: mpmath.beta(x, b), a, order))
+        points = hd.derivative(lambda x: ss.beta(x, b), np.array([a, 3.0]), order)
+        found = hd.derivative(lambda x: ss.beta(x, b), a, order), points[0], code([a]).item()
+        assert found == pytest.approx([true] * 3, rel=1e-8, abs=0)

@@ -15,7 +15,8 @@ from hdsym.rules import Rule
 from hdsym.rules.arithmetic import exp, log, log1p, sqrt
 from hdsym.rules.branches import for_accuracy, is_real
 from hdsym.rules.core import Caveat
-from hdsym.rules.piecewise import absolute, minimum, rint, sign
+from hdsym.rules.elementary import sin
+from hdsym.rules.piecewise import absolute, floor, minimum, mod, rint, sign
 from hdsym.rules.special import gamma, gammaln, iv
 
 _LARGE = 100
@@ -40,7 +41,7 @@ def betaln(a: Num, b: Num) -> Num:
         return plain
     swapped = compare("lt", a, b)
     big, small = where(swapped, b, a), where(swapped, a, b)
-    lopsided = compare("gt", small, 0) & compare("gt", big, _LARGE)
+    lopsided = compare("gt", big + small, _LARGE) & compare("gt", big, _LARGE)
     if not field_of(plain).symbolic and not np.any(lopsided):
         return plain
     # By Stirling's series, since log Γ(big) - log Γ(big + small) would cancel.
@@ -50,13 +51,28 @@ def betaln(a: Num, b: Num) -> Num:
     return where(lopsided, gammaln(small) + main + (tails[0] - tails[1]), plain)
 
 
+def _sign_of_gamma(x: Num) -> Num:
+    """Γ itself is 0 in floats below -180."""
+    return where(compare("gt", x := value_of(x), 0), 1, 1 - 2 * mod(floor(x), 2))
+
+
 def beta(a: Num, b: Num) -> Num:
     """Euler's B(a, b)."""
     a, b = together([a, b])
 
     def by_logarithms() -> Num:  # since the three factors overflow long before their quotient
-        p, q = value_of(a), value_of(b)
-        return sign(gamma(p)) * sign(gamma(q)) * sign(gamma(p + q)) * exp(betaln(a, b))
+        signs, total = _sign_of_gamma(a) * _sign_of_gamma(b), _sum(a, b)
+        is_left = compare("lt", value_of(total), 0.5) & compare(
+            "lt", minimum(*map(value_of, (a, b))), 0
+        )
+        if is_left is False:
+            return signs * exp(betaln(a, b))
+        # 1/Γ(a + b) by reflection, since B is smooth at its poles.
+        left, right = where(is_left, total, 0), where(is_left, 1, a)
+        pole = rint(value_of(left))
+        sine = (1 - 2 * mod(pole, 2)) * sin(np.pi * (left - pole)) / np.pi
+        reflected = exp(gammaln(a) + gammaln(b) + gammaln(1 - left)) * sine
+        return signs * where(is_left, reflected, exp(betaln(right, where(is_left, 1, b))))
 
     return for_accuracy(
         a * b, lambda: is_real(a * b), by_logarithms, lambda: gamma(a) * gamma(b) / gamma(a + b)
