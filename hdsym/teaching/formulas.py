@@ -135,7 +135,7 @@ class Formulas(Judge):
         for q in self.needed_at if isinstance(answer, str) else ():
             at_it = re.compile(rf"\b{re.escape(self.names[0])} *(=|→|->|\\to) *{q}\b")
             if at_it.search(answer) and not any(at_it.search(str(e.formula)) for e in entries):
-                raise FormulaError(statements.CASES)  # it was left out, as an aside
+                raise Told("unreadable", f"{statements.CASES}.")  # it was left out, as an aside
         if self.has_own_labels and self.count == 1 and (label := entries[0].label):
             if not labels.fitting(label, self.labels):
                 raise Told("unreadable", f"the question asks for {min(self.labels)}, not {label}.")
@@ -193,6 +193,8 @@ class Formulas(Judge):
             return found
         if isinstance(answer, str) and not is_blank(answer):
             return statements.entries(answer, self.names, self.units)
+        if isinstance(answer, sp.Eq) and isinstance(answer.lhs, sp.Add | sp.Mul | sp.Pow):
+            raise Told("unreadable", f"{answer.lhs} is no name. Solve for what is asked.")
         return Entry(answer, str(answer.lhs) if isinstance(answer, sp.Eq) else "")
 
     def _weighed(self, k: int, entry: Entry) -> Feedback:

@@ -47,6 +47,7 @@ _LATEX = {
     r"\\end\{([pbB]?matrix|array)\}": "]",
 }
 _DOUBTFUL_NUMBERS = {
+    r"(?<=[)\]])\.(\d+)": r"is that a factor \1, or 0.\1? Write a *",
     r"(?m)^ *-{2,} *$": "is the line of hyphens a fraction bar? Write (above)/(below)",
     rf"(?<![\w.^])(?<!\*\*)(\d+) +({_FRACTION})": r"do you mean (\1 + \2) or \1*\2?",
     rf"(?:\^|\*\*) *-?(\d+)({_FRACTION})": r"is the exponent (\1 + \2), or is \2 a factor?",

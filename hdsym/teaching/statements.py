@@ -156,7 +156,7 @@ class _Statement:
         self.sides, self.signs = pieces[::2], pieces[1::2]
         self.label, *self.aliases = self._take_labels() or [""]
         self.chosen = len(self.sides) - 1
-        while self.chosen and self._is_an_estimate(self.chosen, bool(remark)):
+        while self.chosen and self._is_an_estimate(self.chosen, remark):
             self.chosen -= 1
         self.formula, self.condition = self.sides[self.chosen], ""
         if remark.startswith("if") and len(_split(r"\belse\b", remark)) > 1:
@@ -199,14 +199,15 @@ class _Statement:
         del self.sides[: named[-1] + 1], self.signs[: named[-1] + 1]
         return labels
 
-    def _is_an_estimate(self, k: int, has_remark: bool) -> bool:
+    def _is_an_estimate(self, k: int, remark: str) -> bool:
         """Whether this side only approximates the one before it, or evaluates it."""
         exact, sign, side = self.sides[k - 1], self.signs[k - 1], self.sides[k]
         is_a_number = bool(self.read(side)) and not self._varies(side)
         if sign == "≈":  # but in sin x ≈ x, the left side says what the answer is about
             is_the_topic = re.fullmatch(_OF_A_VARIABLE, self.read(exact)) and not is_a_number
             return bool(self.read(exact)) and not is_the_topic
-        is_a_value = sign == "→" or has_remark or bool(re.fullmatch(_DECIMAL, side))
+        at_a_point = not set(self.names).isdisjoint(re.findall(r"[^\W\d]\w*", remark))
+        is_a_value = sign == "→" or at_a_point or bool(re.fullmatch(_DECIMAL, side))
         return is_a_number and is_a_value and self._varies(exact)
 
     def _is_an_aside(self, remark: str) -> bool:
@@ -239,6 +240,8 @@ class _Statement:
     def _without_condition(self, depth: int) -> Any:
         if self.label or len(self.sides) > 1:
             if isinstance(found := _listed(self.formula, self.names, depth + 1), list):
+                if sum(len(_labels_in(side)) > 1 for side in self.sides) > 1:
+                    raise FormulaError("give one list, and leave out the others that equal it")
                 return self._with_labels(found)
         elif _inside(self.formula) is not None:
             return _listed(self.formula, self.names, depth + 1)

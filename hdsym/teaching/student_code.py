@@ -252,6 +252,8 @@ class _AnyFloat(type):
 def _for_new_arrays(x: Any) -> Any:
     def make(*args: Any, **options: Any) -> Any:
         made = x(*args, **options)
+        if x is np.empty and made.dtype == float:
+            made.fill(np.nan)  # or what happens to be in memory would be part of the proof
         return made.astype(object) if type(made) is np.ndarray and made.dtype == float else made
 
     return make if any(x is f for f in (np.zeros, np.empty, np.ones)) else None

@@ -6,6 +6,7 @@ import textwrap
 import numpy as np
 import pytest
 
+import hdsym as hd
 from hdsym.teaching import EXERCISES, Exercise, solutions
 from hdsym.teaching.libraries import GRAPHS, OPERATORS
 from hdsym.teaching.working import source_of
@@ -253,3 +254,17 @@ def test_a_reciprocal_of_its_own_is_checked():
 def test_the_pole_of_an_array_rule_is_named():
     feedback = EXERCISES["12.4"].check(lambda g, x, w: (g * w, (g * (x * w) / w).sum(0)))
     assert "except for points with w" in str(feedback)
+
+
+@pytest.mark.parametrize("mirrors", [True, False])
+def test_an_entry_that_is_never_written_is_no_zero(mirrors):
+    def my_hessian(f, x):
+        e, h = np.eye(len(x)), np.empty((len(x), len(x)))
+        for j in range(len(x)):
+            for k in range(j + 1):
+                h[j, k] = f(hd.HyperDual(x, e[j], e[k], 0)).ddx
+                if mirrors:
+                    h[k, j] = h[j, k]
+        return h if mirrors else h + h.T - np.diag(np.diag(h))
+
+    assert bool(EXERCISES["6.4"].check(my_hessian)) == mirrors
