@@ -327,16 +327,19 @@ def cast(data: Num, kind: str) -> Num:
     return unwrap(wrap(data) + 0j) if kind == "c" and given in "biuf" else data
 
 
+def is_transposed(a: Any) -> bool:
+    """Whether the axes of one of NumPy's arrays lie in memory in another order than C's."""
+    strides = [abs(s) for s, n in zip(a.strides, a.shape, strict=True) if s and n > 1]
+    return strides != sorted(strides, reverse=True)
+
+
 def laid_out_like(sources: Sequence[Num], result: Num) -> Num:
     """NumPy stores a result in the order of its operands."""
     for x in sources if isinstance(result, Array) and len(result.shape) > 1 else ():
         layout = x._view if isinstance(x, Array) else x
         result._storage.may_be_transposed |= isinstance(x, Array) and x._storage.may_be_transposed
         if isinstance(layout, np.ndarray):
-            strides = [
-                abs(s) for s, n in zip(layout.strides, layout.shape, strict=True) if s and n > 1
-            ]
-            result._storage.may_be_transposed |= strides != sorted(strides, reverse=True)
+            result._storage.may_be_transposed |= is_transposed(layout)
     return result
 
 

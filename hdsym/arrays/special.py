@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from hdsym.arrays.dispatch import UFUNCS
-from hdsym.arrays.ufuncs import lifted, where
+from hdsym.arrays.ufuncs import lifted, sin_pi, where
 from hdsym.fields import Num, compare, field_of, together, value_of
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import exp, log, log1p, sqrt
 from hdsym.rules.branches import for_accuracy, is_real
 from hdsym.rules.core import Caveat
-from hdsym.rules.elementary import sin
 from hdsym.rules.piecewise import absolute, floor, minimum, mod, rint, sign
 from hdsym.rules.special import gamma, gammaln, iv
 
@@ -69,9 +68,7 @@ def beta(a: Num, b: Num) -> Num:
             return signs * exp(betaln(a, b))
         # 1/Γ(a + b) by reflection, since B is smooth at its poles.
         left, right = where(is_left, total, 0), where(is_left, 1, a)
-        pole = rint(value_of(left))
-        sine = (1 - 2 * mod(pole, 2)) * sin(np.pi * (left - pole)) / np.pi
-        reflected = exp(gammaln(a) + gammaln(b) + gammaln(1 - left)) * sine
+        reflected = exp(gammaln(a) + gammaln(b) + gammaln(1 - left)) * sin_pi(left) / np.pi
         return signs * where(is_left, reflected, exp(betaln(right, where(is_left, 1, b))))
 
     return for_accuracy(

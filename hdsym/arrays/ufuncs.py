@@ -219,6 +219,12 @@ def _divergence(x: Num, y: Num) -> Num:
     return where((x < 0) | (y < 0), np.inf, xlogy(x, x / where(both_zero, 1, y)))
 
 
+def sin_pi(x: Num) -> Num:
+    """sin πx, with all its digits beside a whole x."""
+    whole = floor(value_of(x) + 0.5)
+    return (1 - 2 * mod(whole, 2)) * sin(pi(x) * (x - whole))
+
+
 def _reciprocal_gamma(x: Num) -> Num:
     """By reflection on the side of the poles of Γ, where this is smooth."""
     field = field_of(x)
@@ -226,9 +232,7 @@ def _reciprocal_gamma(x: Num) -> Num:
         return 1 / gamma(x)
     left = compare("lt", value_of(x), 0.5)
     at = where(left, x, 0)
-    pole = floor(value_of(at) + 0.5)
-    sine = (1 - 2 * mod(pole, 2)) * sin(pi(x) * (at - pole))
-    return where(left, gamma(1 - at) * sine / pi(x), 1 / gamma(where(left, 1, x)))
+    return where(left, gamma(1 - at) * sin_pi(at) / pi(x), 1 / gamma(where(left, 1, x)))
 
 
 def _as_numpy_tells(function: Formula) -> Formula:

@@ -28,7 +28,7 @@ def caught_by(code: CodeType) -> set[str]:
     return found.union(*(caught_by(c) for c in code.co_consts if isinstance(c, CodeType)))
 
 
-def compares_types(code: CodeType) -> bool:
+def _compares_types(code: CodeType) -> bool:
     """As in `type(x) is float`, which no stand-in for x can answer as x would."""
     return "type" in code.co_names and not set(code.co_names).isdisjoint(_TYPES.split())
 
@@ -57,7 +57,7 @@ def refuse_blind_spots(codes: Iterable[CodeType], *, on_numpy: bool) -> None:
                 "memory, which a shape does not tell"
             )
         if on_numpy:
-            asks = names.intersection(_KINDS.split()) or ["type"] * compares_types(code)
+            asks = names.intersection(_KINDS.split()) or ["type"] * _compares_types(code)
         else:
             asks = names & {"Tracer"} or ["type"] * _is_exactly_a_tensor(code)
         if "int" in names and any(s.opname == "MATCH_CLASS" for s in dis.get_instructions(code)):

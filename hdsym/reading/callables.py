@@ -231,6 +231,13 @@ def _wants_sympy(error: Exception) -> bool:
     return any(str(frame.f_globals.get("__name__")).startswith("sympy.") for frame, _ in frames)
 
 
+def _along_every_path(
+    function: Callable[..., Any], arguments: Sequence[Any], context: Context
+) -> Any:
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        return _Paths(with_stand_ins(function, stand_in), arguments, context).follow({})
+
+
 def read_callable(
     function: Callable[..., Any],
     arguments: Sequence[Any],
@@ -244,8 +251,7 @@ def read_callable(
     """
     context = Context(expressions, floats)
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            result = _Paths(with_stand_ins(function, stand_in), arguments, context).follow({})
+        result = _along_every_path(function, arguments, context)
     except (AttributeError, TypeError, ValueError) as error:
         if not _wants_sympy(error):
             raise
@@ -280,8 +286,7 @@ def _differs_by_type(
     for kind in (np.float64, np.ndarray) if context.habits.asks_type else ():
         posing = dataclasses.replace(context, habits=Habits(), poses_as=kind)
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                other = _Paths(with_stand_ins(function, stand_in), arguments, posing).follow({})
+            other = _along_every_path(function, arguments, posing)
         except Exception:
             return True
         if other != result and not isinstance(other, Exception):

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from hdsym.arrays.handle import is_transposed
 from hdsym.errors import is_users
 from hdsym.fields import Condition
 from hdsym.kernel.terms import FALSE, ONE, TRUE, Term, symbol
@@ -395,8 +396,7 @@ def _note_order(operands: Any) -> None:
         if type(x) in (list, tuple):
             _note_order(x)
         elif type(a := x.grid.terms if isinstance(x, Tensor) else x) is np.ndarray:
-            strides = [abs(s) for s, n in zip(a.strides, a.shape, strict=True) if s and n > 1]
-            CONTEXT.get().habits.reorders |= strides != sorted(strides, reverse=True)
+            CONTEXT.get().habits.reorders |= is_transposed(a)
 
 
 def _has_floats(x: Any) -> bool:

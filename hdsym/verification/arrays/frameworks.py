@@ -50,9 +50,7 @@ def verify_tensors(
             raise ValueError(
                 f"shapes must have a tuple for each of the {len(moving)} inputs with a gradient"
             )
-        for name, x in (
-            pair for k, pair in enumerate(zip(names, inputs, strict=True)) if k not in moving
-        ):
+        for name, x in [(names[k], x) for k, x in enumerate(inputs) if k not in moving]:
             if getattr(x, "requires_grad", False):
                 raise ValueError(f"{name} needs a gradient, but is no real array of floats")
             if framework.name == "JAX" and (isinstance(x, float) or np.iscomplexobj(x)):

@@ -59,7 +59,7 @@ def verdict(rule: Derivatives, shapes: Sequence[Shape], outcome: Outcome) -> Ver
     if outcome.proof:
         assert outcome.read
         is_hasty = outcome.borders_left and not isinstance(outcome.proof, Proved)
-        notes += [_HASTY] * is_hasty
+        notes = notes + [_HASTY] * is_hasty
         return _proved(
             dataclasses.replace(blank, assumptions=list(rule.assumptions), notes=notes),
             outcome.proof,
