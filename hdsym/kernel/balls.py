@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
@@ -21,6 +22,7 @@ BITS = (96, 512, 4096)
 """The precisions that are tried in turn."""
 
 _MOST_BITS = 40_000
+_fraction = functools.lru_cache(maxsize=256)(Fraction)
 _PRECISION = threading.RLock()  # FLINT has one precision for all threads
 
 
@@ -39,7 +41,7 @@ def to_flint(q: Fraction | int) -> fmpq:
 
 
 def to_fraction(q: fmpq) -> Fraction:
-    return Fraction(int(q.p), int(q.q))
+    return _fraction(int(q.p), int(q.q))
 
 
 def _by_arb(function: Callable[..., Ball], args: list[Ball]) -> Ball:

@@ -111,7 +111,7 @@ class Case:
     @contextlib.contextmanager
     def scope(self) -> Iterator[None]:
         """Whatever is assumed or named inside is gone afterwards."""
-        lasting = ("units", "used", "factors", "numbers", "factorings")
+        lasting = ("units", "used", "factors", "places", "numbers", "constants", "factorings")
         saved = [(part, dict(vars(part))) for part in (self, self.ring, self.form, self.real_form)]
         for part, state in saved:
             for key, x in state.items():
@@ -143,14 +143,26 @@ class Case:
         equations = self.ring.equations - any(name.kind == "floor" for name in self.ring.names)
         self.ring.record(x, self.facts[t], [] if unknown is None else self.total(unknown).names())
         self.forget_failures()
-        for _ in range(3):
+        for again in range(3):
             if equations != self.ring.equations and not self.ring.absurd:
                 equations = self.ring.equations
-                self._refresh()
+                is_local = not again and all(name.term.symbols for name in x.names())
+                self._refresh(self._tied_to(t) if is_local else frozenset())
 
-    def _refresh(self) -> None:
+    def _tied_to(self, t: Term) -> frozenset[Term]:
+        """The symbols that the facts connect with those of a term."""
+        tied = t.symbols
+        while more := [u.symbols for u in self.facts if u.symbols & tied and u.symbols - tied]:
+            tied = tied.union(*more)
+        return tied
+
+    def _refresh(self, changed: frozenset[Term]) -> None:
+        """Old ratios stay right, but those of these symbols, or else all, may reduce further."""
+
         def forget() -> None:
-            self.form.known, self.real_form.known = {}, {}
+            for form in (self.form, self.real_form):
+                kept = form.known.items() if changed else ()
+                form.known = {t: x for t, x in kept if changed.isdisjoint(t.symbols)}
             self.forget_failures()
 
         for s, solution in list(self.ring.solved.items()):

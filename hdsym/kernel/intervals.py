@@ -41,7 +41,7 @@ class Interval(NamedTuple):
 
     def signs(self) -> Signs:
         tests = {-1: self.low < (0, 0), 0: self.low <= (0, 0) <= self.high, 1: self.high > (0, 0)}
-        return frozenset(s for s, test in tests.items() if test and self.low <= self.high)
+        return frozenset(filter(tests.get, tests) if self.low <= self.high else ())
 
     def meet(self, other: Interval) -> Interval:
         return Interval(max(self.low, other.low), min(self.high, other.high))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
@@ -43,13 +45,12 @@ def _each(function: Callable[[Term], R], terms: Iterable[Term], stop: bool | Non
     return results
 
 
-@contextlib.contextmanager
-def _finite(needed: bool) -> Iterator[None]:
+def _finite(function: Callable[..., R], *args: Any) -> R:
     """∞ is no value, but a function of it may have one, as exp(-∞) has."""
     try:
-        yield
+        return function(*args)
     except Undefined as reason:
-        if needed and any(t.op == "undefined" and t.data for t in reason.args):
+        if any(t.op == "undefined" and t.data for t in reason.args):
             raise Unknown("a function is applied to ∞") from None
         raise
 
@@ -108,15 +109,15 @@ class Meaning(ABC, Generic[N]):
         return self(t)
 
     def __call__(self, t: Term) -> N:
-        if t not in self.known:
+        if (x := self.known.get(t)) is None:
             if t in self.failed:
                 raise self.failed[t].with_traceback(None)
             try:
-                self.known[t] = self.evaluate(t)
+                x = self.known[t] = self.evaluate(t)
             except (Unknown, Undefined) as problem:
                 self.failed[t] = problem
                 raise
-        return self.known[t]
+        return x
 
     def evaluate(self, t: Term) -> N:
         if t.op == "undefined" or t.op == "i" and self.real:
@@ -125,13 +126,9 @@ class Meaning(ABC, Generic[N]):
             return self.leaf(t)
         if t.op == "where":
             return self(t.args[1] if self.holds(t.args[0]) else t.args[2])
-        with _finite(t.op not in ("add", "mul")):
-            args = _each(self, t.args, None)
         if t.op in ("add", "mul"):
-            total: N = args[0]
-            for x in args[1:]:
-                total = total + x if t.op == "add" else total * x
-            return total
+            return functools.reduce(getattr(operator, t.op), _each(self, t.args, None))
+        args = _finite(_each, self, t.args, None)
         if t.op == "pow":
             return self._power(t, *args)
         if t.op == "call":
@@ -186,8 +183,7 @@ class Meaning(ABC, Generic[N]):
     def holds(self, c: Term) -> bool:
         """The truth of a condition. One false part settles `and`, and one true part `or`."""
         if c.op == "compare":
-            with _finite(True):
-                x = self.examined(gap(c))
+            x = _finite(self.examined, gap(c))
             return (
                 int(not self.is_zero(x)) if c.data in (ZERO, NONZERO) else self.sign(x)
             ) in c.data

@@ -6,6 +6,7 @@ In a case, each name stands for a number at every point, and so does each ratio.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -59,7 +60,10 @@ class Ring:
         self.names: list[Name] = []
         self.relations: list[tuple[int, int, Poly]] = []
         self.factors: list[Poly] = []
+        self.places: list[list[int]] = []
+        """For each factor, the places in `names` of its variables."""
         self.numbers: dict[str, int] = {}
+        self.constants: dict[tuple[int, int], Ratio] = {}
         self.factorings: dict[str, tuple[Any, dict[int, int]]] = {}
 
     def require_nonzero(self, factor: int) -> None:
@@ -82,17 +86,27 @@ class Ring:
         return Ratio(self, self.reduced(poly), {})
 
     def number(self, q: int | Fraction) -> Ratio:
-        return Ratio(self, self.context.constant(to_flint(q)), {})
+        key = q.numerator, q.denominator
+        if key not in self.constants:
+            self.constants[key] = Ratio(self, self.context.constant(to_flint(q)), {})
+        return self.constants[key]
 
     def names_in(self, poly: Poly) -> list[Name]:
         """Earliest first."""
-        degrees = poly.degrees()
-        return [name for name in self.names if degrees[name.index]] if len(poly) else []
+        return [self.names[k] for k in self._places_in(poly)]
+
+    def names_of_factor(self, f: int) -> list[Name]:
+        return [self.names[k] for k in self.places[f]]
+
+    def _places_in(self, poly: Poly) -> list[int]:
+        if poly.is_constant():
+            return []
+        return list(itertools.compress(range(len(self.names)), reversed(poly.degrees())))
 
     def name_of(self, poly: Poly) -> Name | None:
         """The name that this polynomial is, if it is just one."""
-        names = self.names_in(poly) if len(poly) == 1 else []
-        return names[0] if len(names) == 1 and poly == names[0].poly else None
+        alone = len(poly) == 1 and poly.total_degree() == 1
+        return next((name for name in self.names if poly == name.poly), None) if alone else None
 
     def reduced(self, poly: Poly) -> Poly:
         if not self.relations or poly.is_constant():
@@ -109,6 +123,8 @@ class Ring:
         return poly
 
     def times(self, a: Poly, b: Poly) -> Poly:
+        if a.is_one() or b.is_one():
+            return b if a.is_one() else a
         self.tick()
         if len(a) * len(b) > _MOST_TERMS:
             used = sum(i > 0 or j > 0 for i, j in zip(a.degrees(), b.degrees(), strict=True))
@@ -140,23 +156,28 @@ class Ring:
     def _factor(self, poly: Poly) -> tuple[Any, dict[int, int]]:
         self.tick()
         monomial = poly.term_content()
-        constant, pairs = monomial.factor()
+        degrees = monomial.degrees()
+        pairs = [(name.poly, degrees[name.index]) for name in self.names if degrees[name.index]]
         rest = poly / monomial
-        if len(rest) <= _FACTOR_TERMS and rest.total_degree() <= _FACTOR_DEGREE:
+        if len(rest) <= _FACTOR_TERMS and 1 < rest.total_degree() <= _FACTOR_DEGREE:
             scale, more = rest.factor()
-        else:
+        else:  # with whole coefficients, as FLINT gives its factors
             scale = rest.leading_coefficient()
-            more = [(rest / scale, 1)]
-        return constant * scale, {self.numbered(f): int(k) for f, k in [*pairs, *more]}
+            scale /= math.lcm(*(int(c.q) for c in (rest / scale).coeffs()))
+            more = [(rest / scale, 1)] * (len(rest) > 1)
+        return scale, {self.numbered(f): int(k) for f, k in [*pairs, *more]}
 
     def numbered(self, poly: Poly) -> int:
         place = self.numbers.setdefault(poly.str(), len(self.factors))
         if place == len(self.factors):
             self.factors.append(poly)
+            self.places.append(self._places_in(poly))
         return place
 
     def term_of(self, poly: Poly) -> Term:
         _limit(len(poly) > 5000)
+        if name := self.name_of(poly):
+            return name.term
         names = self.names_in(poly)
         monomials = [
             _product(to_fraction(c), [(n.term, int(powers[n.index])) for n in names])
@@ -175,11 +196,8 @@ class Ratio:
 
     def __init__(self, ring: Ring, poly: Poly, powers: dict[int, int]) -> None:
         self.ring, self.poly, self.powers = ring, poly, powers
-
-    @property
-    def vanishes(self) -> bool:
+        self.vanishes: bool = poly.is_zero()
         """Whether this has reduced to 0. If not, it may be 0 all the same."""
-        return bool(self.poly.is_zero())
 
     def _lift(self, other: Ratio | int | Fraction) -> Ratio:
         return other if isinstance(other, Ratio) else self.ring.number(other)
@@ -282,6 +300,9 @@ class Ratio:
     def terms(self) -> Iterator[tuple[Fraction, Ratio]]:
         """A sum of rational multiples of simple terms, which equal quotients share."""
         ring, (above, over) = self.ring, self.quotient
+        if len(above) == 1 and not over.powers:
+            yield to_fraction(c := above.leading_coefficient()), ring.of(above / c)
+            return
         below = ring.number(1)._over(over.powers)
         small = len(below) > 0 and above.total_degree() < 50
         whole, rest = divmod(above, below) if small else (0 * above, above)
@@ -293,10 +314,13 @@ class Ratio:
                 )
 
     def names(self) -> list[Name]:
-        polys = [self.ring.factors[f] for f in self.factored[1]] if self.powers else [self.poly]
-        return list(dict.fromkeys(n for poly in polys for n in self.ring.names_in(poly)))
+        if not self.powers:
+            return self.ring.names_in(self.poly)
+        return list(
+            dict.fromkeys(n for f in self.factored[1] for n in self.ring.names_of_factor(f))
+        )
 
-    @property
+    @functools.cached_property
     def is_real(self) -> bool:
         return all(n.real for n in self.ring.names) or all(n.real for n in self.names())
 

@@ -74,7 +74,8 @@ class Series:
         for (e, m), a in self.terms.items():
             for (f, n), b in other.terms.items():
                 if e + f <= order:
-                    total[e + f, m + n] = a * b + total.get((e + f, m + n), 0)
+                    scale = e + f, m + n
+                    total[scale] = a * b + total[scale] if scale in total else a * b
         return Series(total, order, self._keeps_cusp(other) or other._keeps_cusp(self))
 
     def _keeps_cusp(self, factor: Series) -> bool:

@@ -47,7 +47,7 @@ class SignedRing(Ring):
     def signs(self, x: Ratio) -> Signs:
         """The signs that x can have."""
         constant, powers = x.factored
-        found = frozenset([(constant > 0) - (constant < 0)])
+        found = ZERO if x.vanishes else POSITIVE if constant.numerator > 0 else NEGATIVE
         for f, k in powers.items():
             found = product(found, raised(self.signs_of_factor(f), k))
         return found if found == ZERO or x.is_real else found | NONZERO
@@ -55,7 +55,7 @@ class SignedRing(Ring):
     def signs_of_factor(self, f: int) -> Signs:
         found, poly = self.known.get(f, ANY), self.factors[f]
         if len(found) > 1:
-            names = self.names_in(poly)
+            names = self.names_of_factor(f)
             if all(name.real for name in names) and len(poly) < 300:
                 found &= self.interval(poly).signs()
             if len(found) > 1 and not any(name.term.symbols for name in names):
@@ -86,9 +86,9 @@ class SignedRing(Ring):
 
     def interval(self, poly: Poly) -> Interval:
         """Holds all values of a polynomial in real names."""
+        if name := self.name_of(poly):
+            return self.span(name)
         spans = {name.index: self.span(name) for name in self.names_in(poly)}
-        if self.name_of(poly):
-            return min(spans.values())
         total = Interval.beside(0, ZERO)
         for powers, c in poly.terms():
             term = Interval.beside(int(c) if c.q == 1 else to_fraction(c), ZERO)
@@ -129,7 +129,8 @@ class SignedRing(Ring):
     def _narrow(self, f: int, signs: Signs) -> None:
         poly = self.factors[f]
         self.known[f] = signs = signs & self.known.get(f, ANY)
-        (name, *others), slope = self.names_in(poly), poly.leading_coefficient()
+        name, *others = self.names_of_factor(f)
+        slope = poly.leading_coefficient()
         if not others and name.real and poly.total_degree() == 1 and slope > 0:
             root = to_fraction((name.poly - poly / slope).leading_coefficient())
             span = self.bounds.get(name, Interval()).meet(Interval.beside(root, signs))

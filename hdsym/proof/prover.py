@@ -109,10 +109,11 @@ class Prover:
             tree = self._node(Path(frozenset(range(len(self.claim.goals)))))
             return Certificate(tree, frozenset(case.ring.used), layout)
 
-        layout, parts = Layout(), unfolded_subterms(self.claim.value)
+        layout, parts = Layout(), list(unfolded_subterms(self.claim.value))
         names = len(self.claim.symbols) + 1.5 * sum(
             t.op in ("symbol", "call", "pow") for t in parts
         )
+        names += 3 * sum(t.op == "pow" and bool(t.args[1].symbols) for t in parts)
         while layout.room < min(names, 64):
             layout.room *= 2
         with contextlib.suppress(_Stuck):

@@ -30,9 +30,8 @@ from hdsym.verification.wording import Wording, written_size
 
 _SMALL, _LONGEST = 150, 20_000
 """Formulas with more subterms are shown as they are, and much longer ones not at all."""
-
-
-_MOST_CASES = 24
+_MOST_CASES, _POINTS = 24, 40
+"""What is spent on one guess at the right formula, or at the mistake."""
 
 
 def _has(t: Term, *ops: str) -> bool:
@@ -115,7 +114,8 @@ class Diagnosis:
         goals = (dataclasses.replace(self.goal, formula=term),)
         claim = dataclasses.replace(self.claim, goals=goals, where=self.claim.where & where)
         search = Search(claim, self.clock, Limits(self.expressions.admits))
-        search.simply(12, lambda: bool(search.refuted))
+        search.try_point(self.point)
+        search.simply(0 if certainly else _POINTS, lambda: bool(search.refuted))
         if search.refuted:
             return False
         found = decide(claim, self.clock.share(0.5), most_cases=_MOST_CASES)
