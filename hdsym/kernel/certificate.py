@@ -28,7 +28,7 @@ from hdsym.kernel.terms import (
 class Goal:
     """`formula` equals Σ weight·∂value, over pairs of a weight and the variables to derive by."""
 
-    name: str
+    name: str = field(compare=False)
     formula: Term
     parts: tuple[tuple[Term, tuple[Term, ...]], ...]
     strictly_real: bool = False
@@ -43,7 +43,8 @@ class Goal:
 class Claim:
     """Each goal holds wherever `where` does and the value is defined and differentiable.
 
-    Only on a thin set may a formula have no value. With `real`, the value's steps must be real.
+    A formula may have no value only on a set that is thin, also within the equations of `where`.
+    With `real`, the value's steps must be real.
     """
 
     value: Term
@@ -154,6 +155,7 @@ class Pole:
     """The formulas have no value, but the case is thin: `zero` is 0, and a derivative of it isn't.
 
     In place of 0, `zero` may be a function's call that is constant; its argument then counts.
+    If equations of `where` tie these symbols, `by` has one more for each, for a Jacobian.
     """
 
     zero: Term

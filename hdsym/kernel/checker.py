@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -34,7 +34,7 @@ from hdsym.kernel.certificate import (
     Pole,
 )  # fmt: skip
 from hdsym.kernel.identities import IDENTITIES
-from hdsym.kernel.meaning import Meaning, Undefined, Unreal
+from hdsym.kernel.meaning import Meaning, Undefined, Unreal, gap
 from hdsym.kernel.ratios import Ratio
 from hdsym.kernel.rays import Ray, Rays, all_guesses, axes
 from hdsym.kernel.table import LAWS, Unknown, derivative, is_plainly_real, unfolded_subterms
@@ -173,7 +173,7 @@ def _check(claim: Claim, certificate: Certificate, tick: Tick, given: Facts = ()
         if isinstance(node, ByGoal):
             chosen = goals & node.chosen
             return walk(case, node.first, chosen) | walk(case, node.others, goals - chosen)
-        check_leaf(claim, case, node, [claim.goals[k] for k in sorted(goals)])
+        check_leaf(claim, case, node, list(dict.fromkeys(claim.goals[k] for k in sorted(goals))))
         return {type(node), Kink} if isinstance(node, Equal) and node.side else {type(node)}
 
     def under(
@@ -300,7 +300,33 @@ def _check_pole(claim: Claim, case: Case, pole: Pole, goal: Goal) -> None:
     # One value of a parameter excuses only the division by zero that it causes itself.
     excused = set(pole.by) <= set(claim.variables) or pole.zero in causes
     require(excused, "the case is not thin in the variables")
-    _require_thin(case, pole.zero, pole.by)
+    if not (ties := equations(claim, case, pole.by)):
+        return _require_thin(case, pole.zero, pole.by)
+    # The domain is thin itself, so the witness must move while its equations go on to hold.
+    require(len(pole.by) == len(ties) + 1, "the case may not be thin in the domain")
+    _require_thin(case, pole.zero, pole.by[:1])
+    for u in ties:
+        _require_real_kinks(case, u)
+    volume = case.form(_jacobian([pole.zero, *ties], pole.by))
+    return require(not case.form.is_zero(volume), "the case may not be thin in the domain")
+
+
+def equations(claim: Claim, case: Case, moved: Collection[Term]) -> list[Term]:
+    """What `where` tests for being 0, and is 0 in this case, but may not stay so if these move."""
+    tests = (c for c in subterms(claim.where) if c.op == "compare" and c.data in (ZERO, NONZERO))
+    found = []
+    for u in dict.fromkeys(map(gap, tests)):
+        with contextlib.suppress(Undefined):
+            if any(derivative(u, x) is not NIL for x in moved):
+                found += [u] * case.form.is_zero(case.form(u))
+    return found
+
+
+def _jacobian(terms: Sequence[Term], by: Sequence[Term]) -> Term:
+    """The determinant, by Laplace's expansion."""
+    minors = ((x, _jacobian(terms[1:], [*by[:k], *by[k + 1 :]])) for k, x in enumerate(by))
+    parts = [(-1) ** k * derivative(terms[0], x) * minor for k, (x, minor) in enumerate(minors)]
+    return make("add", *parts) if parts else ONE
 
 
 def _require_thin(case: Case, u: Term, order: Sequence[Term]) -> None:
@@ -321,9 +347,13 @@ def _require_thin(case: Case, u: Term, order: Sequence[Term]) -> None:
         u = u.args[k]  # an analytic function takes each value only at isolated points
     else:
         require(case.form.is_zero(case.form(u)), "the witness of a pole is not 0")
+    _require_real_kinks(case, u)
+    require(not case.form.is_zero(case.form(derivative(u, *order))), "the case may not be thin")
+
+
+def _require_real_kinks(case: Case, u: Term) -> None:
     for t in (t for t in unfolded_subterms(u) if t.op in ("abs", "sign")):
         require(case.form(t.args[0]).is_real, "the witness of a pole has no derivative")
-    require(not case.form.is_zero(case.form(derivative(u, *order))), "the case may not be thin")
 
 
 def kink(claim: Claim, values: Form, direction: Mapping[Term, Term], depth: int, order: int) -> str:
@@ -348,9 +378,9 @@ def kink(claim: Claim, values: Form, direction: Mapping[Term, Term], depth: int,
     if len(sides) == 2:
         pairs = enumerate(zip(sides[0][0], sides[1][0], strict=True))
         tests += [("corner" if k else "jump", a - (-1) ** k * b) for k, (a, b) in pairs]
-    for kind, gap in tests:
+    for kind, step in tests:
         try:
-            if not values.is_zero(gap):
+            if not values.is_zero(step):
                 return kind
         except Unknown as problem:
             problems.append(problem)
@@ -521,7 +551,7 @@ def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
             for ray in rays:
                 coefficients, others = ray.expansion(claim.value, goal.order)
                 gaps = [a - b for a, b in zip(coefficients, wanted, strict=True)]
-                require(all(gap.vanishes for gap in gaps + others), "the value may have a kink")
+                require(all(x.vanishes for x in gaps + others), "the value may have a kink")
                 require(claim.real or not ray.branched, "the value may have a branch point")
         floors = [name for name in case.ring.names if name.kind == "floor" and name.term.symbols]
         require(not floors, "the value may jump nearby")

@@ -70,6 +70,7 @@ class Leaves:
         self.movers = list(
             dict.fromkeys(x for t in self.zeros for x in claim.variables if x in t.symbols)
         )
+        self.step = functools.cache(self._step)  # a Hessian has each mixed entry twice
         self._kink = functools.cache(self._find_kink)
         self._axes = functools.cache(functools.partial(axes, self.values))
         self._where, self._value = self._outside("where"), self._outside("value")
@@ -80,7 +81,7 @@ class Leaves:
         except Unknown as reason:
             return _as_step(reason)
 
-    def step(self, goal: Goal) -> Step:
+    def _step(self, goal: Goal) -> Step:
         step = self._direct_step(goal)
         return self._limit(goal) or step if isinstance(step, Needs | Failure) else step
 
@@ -158,6 +159,10 @@ class Leaves:
         for u in dict.fromkeys([*causes, *self.zeros, *calls]) if self.zeros else ():
             for by in _orders(u.symbols if u in causes else u.symbols & self.variables, 60):
                 try:
+                    for more in self._companions(by):
+                        with contextlib.suppress(Unknown):
+                            checker.check_leaf(self.claim, self.case, Pole(u, by + more), [goal])
+                            return Pole(u, by + more)
                     checker.check_leaf(self.claim, self.case, Pole(u, by), [goal])
                     return Pole(u, by)
                 except Needs as need:
@@ -165,6 +170,13 @@ class Leaves:
                 except (Unknown, Undefined):
                     pass
         return step
+
+    def _companions(self, by: tuple[Term, ...]) -> Iterator[tuple[Term, ...]]:
+        """Symbols that may move along with one, so that the equations of `where` keep holding."""
+        others = sorted(self.claim.where.symbols - set(by), key=natural)
+        if len(by) == 1 and checker.equations(self.claim, self.case, by):
+            sets = (itertools.combinations(others, n) for n in (1, 2, 3))
+            yield from itertools.islice(itertools.chain(*sets), 20)
 
     def _is_constant(self, u: Term) -> bool:
         with contextlib.suppress(Unknown, Undefined):

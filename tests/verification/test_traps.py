@@ -193,3 +193,33 @@ def test_a_computed_threshold_refutes_nothing_at_its_own_kink():
 )
 def test_code_that_needs_numbers_is_undecided(value):
     assert hd.verify(value, lambda x: 1, where=lambda x: x > 300).status == "undecided"
+
+
+def on_a_curve(slope, curve):
+    x, y = sp.symbols("x y", real=True)
+    gradient = [slope(x, y), 2 * y]
+    return hd.verify(x * x + y * y, gradient, variables=[x, y], where=sp.Eq(curve(x, y), 0))
+
+
+@pytest.mark.parametrize(
+    "slope",
+    [
+        lambda x, y: sp.Piecewise((2 * x, x > 0)),
+        lambda x, y: 4 * x**2 / (x + abs(x)),
+        lambda x, y: sp.Piecewise((2 * x, sp.Ne(y, x**3) | sp.Eq(x, 1))),
+    ],
+)
+def test_an_equation_in_where_excuses_no_gap_along_its_curve(slope):
+    assert not on_a_curve(slope, lambda x, y: y - x**3)
+
+
+def test_a_pole_at_single_points_of_a_curve_is_thin():
+    assert on_a_curve(lambda x, y: 2 * y / x**2, lambda x, y: y - x**3).excluded
+    assert on_a_curve(lambda x, y: 2 * (1 - y * y) / x, lambda x, y: x * x + y * y - 1).excluded
+
+
+def test_a_hint_is_not_taken_from_the_first_cases_alone():
+    x, y, p, q = sp.symbols("x y p q", real=True)
+    slope = p * x ** sp.Max(0, p - 1) * y**q
+    verdict = hd.verify(x**p * y**q, [slope, q * x**p * y ** (q - 1)], variables=[x, y])
+    assert verdict.status == "refuted" and " q " not in verdict.mistakes[0].diagnosis
