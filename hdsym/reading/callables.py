@@ -32,6 +32,7 @@ from hdsym.reading.traced import Stop, Test, Traced
 
 MOST_PATHS = 256
 _OF_ARRAYS = {"dtype", "__len__", "__iter__", "__array__", "__getitem__", "astype"}
+_REPORTS = {"print", "display", "write", "warn", "warning", "debug", "info", "error"}
 KEEPS_STATE = (
     "a function keeps something that depends on the branch it takes, which another could read. "
     "Let each work from the arguments alone"
@@ -123,13 +124,19 @@ class _Paths:
 
     def _run(self, branch: Callable[[Term], bool]) -> Any:
         with building_in(dataclasses.replace(self.context, branch=branch, test=Test)):
+            spelt = self.context.habits.spells
             try:
                 result = self.function(*mapped(Traced, tuple(self.arguments)))
             except Stop as stop:
                 raise stop.args[0] from None
+            except SystemExit:
+                raise Unreadable(
+                    "the function may end the program: let it raise an error"
+                ) from None
             except Exception as error:
                 if not is_deliberate(error):
                     raise
+                self.context.habits.spells = spelt  # that was for the message
                 return error
             return TypeError("the function returns None") if result is None else as_terms(result)
 
@@ -267,6 +274,8 @@ def read_callable(
         )
     if context.habits.compares and _asks_is_true(function):
         raise Unreadable("`is True` and `is False` cannot be followed: write the condition alone")
+    if context.habits.spells and not any(_REPORTS & set(c.co_names) for c in users_code(function)):
+        raise Unreadable("the function writes a number as text, whose digits cannot be followed")
     context.habits.differs_by_type = _differs_by_type(function, arguments, context, result)
     return result, context.habits
 

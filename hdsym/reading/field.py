@@ -35,6 +35,8 @@ class Habits:
     differs_by_type: bool = False
     """It may compute something else for NumPy's numbers than for Python's."""
     compares: bool = False
+    spells: bool = False
+    """It has turned a traced number into text, on a path that raises no error."""
     keeps_state: bool = False
     reorders: bool = False
     """It has computed with an array that is not in C's order."""

@@ -265,11 +265,12 @@ class Traced(Number):
     def _sympy_(self) -> Any:
         return _to_sympy(self._value)
 
-    def __repr__(self) -> str:
+    def __repr__(self, spec: str = "") -> str:
+        if (context := CONTEXT.get(None)) and _called_by_user():
+            context.habits.spells = True
         return "⟨a number that is being traced⟩"
 
-    def __format__(self, spec: str) -> str:
-        return repr(self)  # as in the message of a guard that raises
+    __str__ = __format__ = __repr__
 
 
 def user_asks_type() -> bool:

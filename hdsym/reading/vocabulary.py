@@ -65,8 +65,8 @@ def _from_sympy(kind: Any) -> Callable[..., Term]:
             sp.beta: (2,),
             sp.jn: (2,),
             sp.yn: (2,),
-            sp.Max: (len(args),),
-            sp.Min: (len(args),),
+            sp.Max: (len(args) or 2,),
+            sp.Min: (len(args) or 2,),
         }.get(kind) or kind.nargs
         if len(args) not in counts:
             raise FormulaError(

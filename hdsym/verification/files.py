@@ -68,7 +68,8 @@ def check(item: Item, timeout: float | None = TIMEOUT, with_accuracy: bool = Fal
             else rule.verify()
         )
     except Unreadable as reason:
-        verdict = unreadable(None, "real", reason)
+        declared = item.rule.get("domain") if isinstance(item.rule, dict) else item.domain
+        verdict = unreadable(None, str(declared or "real").strip().lower(), reason)
         return Outcome(item, dataclasses.replace(verdict, subject="a formula", name=item.name))
     except Exception as error:
         plain = isinstance(error, ValueError | TypeError)

@@ -51,7 +51,7 @@ def numerical_evidence(
         inside = _numeric(sp.true if where is None else where, xs)
         for point in itertools.islice(simple_points(problem.variables), 60):
             with (
-                contextlib.suppress(ArithmeticError, ValueError, TypeError),
+                contextlib.suppress(ArithmeticError, ValueError, TypeError, SystemExit),
                 warnings.catch_warnings(action="ignore"),
             ):
                 x = np.array([float(t.data) + 1 / 97 for t in point.values()])  # off the kinks

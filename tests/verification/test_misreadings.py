@@ -3,6 +3,7 @@
 import cmath
 import copy
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -382,3 +383,38 @@ def test_a_complex_input_does_not_pass_for_a_constant():
     inputs = torch.ones(2, requires_grad=True), (1j * torch.ones(2)).requires_grad_()
     with pytest.raises(ValueError, match="z needs a gradient"):
         hd.verify_torch(lambda x, z: x * z.abs(), inputs=inputs)
+
+
+@pytest.mark.parametrize(
+    "slope",
+    [
+        lambda x: 0 if str(x) == "7.25" else 2 * x,
+        lambda x: 0 if f"{x:.3f}".endswith("777") else 2 * x,
+        lambda x: 0 if "e-30" in repr(x) else 2 * x,
+    ],
+)
+def test_a_branch_on_the_digits_of_a_number_is_not_read(slope):
+    verdict = hd.verify(lambda x: x * x, slope)
+    assert verdict.status == "undecided" and "as text" in verdict.leftover[0]
+
+
+def test_a_number_may_be_printed_or_named_in_an_error():
+    def value(x):
+        print(f"at {x}")
+        return x * x
+
+    def slope(x):
+        if x < 0:
+            raise ValueError(f"{x} is negative")
+        return 2 * x
+
+    assert hd.verify(value, slope, where=lambda x: x > 0)
+
+
+def test_a_guard_that_exits_ends_no_program():
+    def slope(x):
+        if x > 5:
+            sys.exit("too large")
+        return 2 * x
+
+    assert hd.verify(lambda x: x * x, slope, where=lambda x: x < 1).status == "undecided"
