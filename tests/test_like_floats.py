@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
-from scipy import linalg, special, stats
+from scipy import linalg, sparse, special, stats
 
 import hdsym as hd
 from hdsym.arrays.standing_in import reachable
@@ -481,3 +481,171 @@ def test_many_points_must_not_mix():
     with warnings.catch_warnings(action="error"):
         assert hd.derivative(lambda s: s * np.max([s, 0 * s], axis=0), t).tolist() == [2, 4, 6]
         assert hd.derivative(lambda s: t * s, t).tolist() == [1, 2, 3]
+
+
+def test_the_value_alone_keeps_the_precision_of_its_field():
+    with mp.workdps(40):
+        x = mp.mpf(1) / 3
+        assert hd.derivative(lambda t: t * math.sin(t), x, 0) == x * mp.sin(x)
+        assert hd.derivative(mp.sin, x, 0) == mp.sin(x)
+        assert hd.compile(lambda v: math.sin(v[0]) * v[1], 2).value([x, x]) == x * mp.sin(x)
+    assert hd.derivative(abs, Fraction(0), 0) == 0
+    assert hd.derivative(sp.sin, t := sp.Symbol("t"), 0) == sp.sin(t)
+
+
+def by_identity(t):
+    return t if (t > 0) is True else 3 * t
+
+
+def by_named_truths(x):
+    a, b = x[0] > 0, x[1] > 0
+    return (a + b) * x[0]
+
+
+SMALL = np.array([200, 100], np.uint8)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: by_identity(x[0]),
+        lambda x: x[0] * (1 + isinstance(x[0] > 0, bool)),
+        by_named_truths,
+        lambda x: np.trapezoid(SMALL, x),
+        lambda x: np.trapezoid(x, SMALL),
+        lambda x: np.trapezoid(SMALL > 0, x),
+        lambda x: stats.norm.logpdf(SMALL, SMALL[::-1], x).sum(),
+        lambda x: stats.norm.logpdf(SMALL[1], SMALL[0], x[0]),
+    ],
+)
+def test_truth_values_and_small_integers_that_mean_something_else_are_loud(f):
+    with pytest.warns(hd.DerivativeWarning, match="on plain floats"):
+        hd.gradient(f, np.array([1.0, 2.0]))
+
+
+def test_a_single_point_is_compared_in_the_type_that_it_was_given_in():
+    assert hd.derivative(by_identity, 2.0) == 1
+    for f, x in (by_identity, np.float64(2)), (lambda t: by_identity(np.exp(t)), 2.0):
+        with pytest.warns(hd.DerivativeWarning, match="is True"):
+            hd.derivative(f, x)
+
+
+def test_small_integers_that_do_not_wrap_are_quiet():
+    assert hd.gradient(lambda x: x @ SMALL + SMALL[0] * x[0], [1.0, 2.0]).tolist() == [400, 100]
+
+
+def through_flat(x):
+    entries = np.outer(x, x).flat
+    first, rest, none = next(entries), sum(entries), sum(entries)
+    return first * rest + none + entries[1] * sum(entries)
+
+
+@each_method
+@pytest.mark.parametrize(
+    "f",
+    [
+        through_flat,
+        lambda x: linalg.cho_factor(np.diag(x) + TURN * x[0] / 9)[0].sum(),
+        lambda x: linalg.cho_factor(np.diag(x) + TURN * x[0] / 9, lower=True)[0].sum(),
+        lambda x: np.apply_along_axis(lambda v: max(0.0, v[0]), 1, np.outer([-1, 1], x)).sum(),
+        lambda x: np.linalg.det([[x[0], 1], [2, x[1]]]),
+        lambda x: np.linalg.solve([[x[0], 1], [0, x[1]]], [x[0], 2]).sum(),
+        lambda x: np.linalg.eigvalsh([[x[0], 1], [1, x[1]]])[0],
+        lambda x: abs(np.fft.fft([x[0], 1, x[1]])).sum(),
+        lambda x: np.sum((x @ sparse.csr_array([[1, 0, 2], [0, 0, 3]])) ** 2),
+        lambda x: np.sum(np.sin(np.outer(x, x) @ sparse.csc_matrix(TURN))),
+    ],
+)
+def test_iterators_lists_and_sparse_matrices_are_as_on_floats(f, method):
+    x = np.array([1.3, 2.1])
+    value, slopes = hd.value_and_gradient(f, x, method=method)
+    assert value == pytest.approx(f(x))
+    assert slopes == pytest.approx([(f(x + h) - f(x - h)) / 2e-6 for h in 1e-6 * np.eye(2)])
+
+
+def test_results_that_numpy_would_round_to_the_first_are_refused():
+    def f(x):
+        return np.apply_along_axis(lambda v: max(0, v[0]), 1, np.outer([-1, 1], x)).sum()
+
+    with pytest.raises(hd.UnsupportedError, match="apply_along_axis would round"):
+        hd.gradient(f, [1.5, 2.0])
+
+
+def test_another_meaning_is_loud_at_any_scale():
+    with pytest.warns(hd.DerivativeWarning, match="in place of your Series"):
+        hd.gradient(lambda x: 1e-14 * x.std(), pd.Series([1.0, 2, 4]))
+    with pytest.warns(hd.DerivativeWarning, match="in place of your list"):
+        hd.gradient(lambda x: 1e-14 * np.sum([1.0] + x), [1.0, 2])
+    for seed in range(20):
+        x = pd.Series(np.random.default_rng(seed).normal(size=20))
+        hd.gradient(lambda x: sum(x / 3) - x.sum() / 3, x)
+
+
+def test_random_numbers_are_loud_at_any_scale():
+    random = np.random.default_rng(0)
+    with pytest.warns(hd.DerivativeWarning, match="at the same point"):
+        hd.gradient(lambda x: 1e-14 * x @ random.normal(size=2), [1.0, 2.0])
+
+
+def test_complex_cotangents_and_directions():
+    x, w = np.array([1.0, 2.0]), np.array([1j, 2 - 1j])
+    back = hd.vjp(lambda x: np.exp(1j * x), x)[1](w)[0]
+    assert back.dtype == float and back == pytest.approx((1j * np.exp(1j * x) * w).real)
+    assert hd.vjp(lambda z: z * z, x + 1j)[1](w)[0] == pytest.approx(2 * (x + 1j) * w)
+    with pytest.raises(ValueError, match="result of f is real"):
+        hd.vjp(np.sin, x)[1](w)
+    size = np.hypot(x, 1)
+    assert hd.jvp(lambda x: abs(x + 1j), x, w)[1] == pytest.approx(x / size * w)
+    assert hd.hvp(lambda x: abs(x + 1j).sum(), x, w) == pytest.approx(w / size**3)
+
+
+@pytest.mark.parametrize("method", ["auto", "paper", "adjoint"])
+@pytest.mark.parametrize("key", [str, repr, "{:.9f}".format])
+def test_a_cache_that_is_keyed_by_text(key, method):
+    def f(x):
+        cache = {}
+        return sum(k * cache.setdefault(key(t), t**3) for k, t in enumerate(x, 1))
+
+    assert hd.gradient(f, [1.0, 1.0], method=method).tolist() == [3, 6]
+    assert hd.hessian(f, [1.0, 1.0], method=method).tolist() == [[6, 0], [0, 12]]
+
+
+@pytest.mark.parametrize("f", [np.linalg.cholesky, np.linalg.slogdet, special.sici, special.exp1])
+def test_a_complex_value_on_the_way_is_refused_by_the_name_of_the_call(f):
+    with pytest.raises(hd.UnsupportedError, match=f"{f.__name__} for real arguments only"):
+        hd.gradient(lambda x: f(x[0] * np.array([[2, 1j], [-1j, 3]]))[1].real.sum(), [1.0])
+
+
+def cubes_with_a_cache():
+    kept = {}
+
+    def value(x):
+        kept["squares"] = x * x
+        return x**3
+
+    def vjp(g, x):
+        return 3 * g * kept["squares"]
+
+    return hd.rule("cubes", value, vjp=vjp, shapes=[("n",)], verify=False)
+
+
+@pytest.mark.parametrize("method", ["auto", "paper", "adjoint"])
+def test_an_array_rule_that_keeps_numbers_warns_for_second_derivatives_only(method):
+    cubes = cubes_with_a_cache()
+    assert hd.gradient(lambda x: cubes(x).sum(), [1.0, 2], method=method).tolist() == [3, 12]
+    for rule in cubes, cubes_with_a_cache():
+        with pytest.warns(hd.DerivativeWarning, match="keeps numbers"):
+            hd.hessian(lambda x, rule=rule: rule(x).sum(), [1.0, 2], method=method)
+
+
+@pytest.mark.parametrize("x", [1.0, Fraction(1)])
+def test_a_series_of_the_hessian_of_an_array_rule(x):
+    total = hd.rule(
+        "total",
+        lambda v: np.sum(v**3),
+        vjp=lambda g, v: 3 * g * v * v,
+        shapes=[("n",)],
+        verify=False,
+    )
+    series = hd.taylor(lambda s: hd.hessian(total, [s**3, 1, s, 2])[0, 0], x, 3)
+    assert series.tolist() == [6, 18, 18, 6]

@@ -12,6 +12,7 @@ from hdsym.arrays.handle import Array, unwrap, wrap
 from hdsym.arrays.storage import unpack
 from hdsym.errors import NeedsFloats, UnsupportedError
 from hdsym.fields import Box, Formula, Num, is_objects, shape_of
+from hdsym.numbers.number import Number
 
 F = TypeVar("F", bound=Formula)
 
@@ -85,6 +86,21 @@ def call_checked(name: str, function: Formula, args: Any, options: dict[str, Any
         raise
 
 
+def _require_real(name: str, function: Formula, args: Any, options: dict[str, Any]) -> None:
+    """After a refusal: say so in the user's terms, if a complex value on the way is to blame."""
+    if not any(isinstance(a, Number) and a._has_parts for a in args):
+        return
+    try:
+        function(*(a.real if np.iscomplexobj(a) else a for a in args), **options)
+    except (TypeError, ValueError):
+        return
+    raise UnsupportedError(
+        f"hdsym differentiates {name} for real arguments only, and here it has a complex one. "
+        "Write the step with the real and imaginary parts; for a matrix A + iB, "
+        "np.block([[A, -B], [B, A]]) is a real one that acts alike"
+    ) from None
+
+
 def _call(name: str, function: Formula, args: Any, options: dict[str, Any]) -> Num:
     out = options.pop("out", None)
     dtype = None if "like" in name else options.pop("dtype", None)
@@ -118,6 +134,8 @@ def call_function(function: Any, args: Any, options: Any) -> Num:
         try:
             return _on_constants(function, args, options, name)
         except UnsupportedError:
+            if "linalg" in name or function is np.cov:
+                _require_real(name, FUNCTIONS[function], args, options)
             raise error from error.__cause__
 
 
@@ -126,7 +144,11 @@ def call_ufunc(self: Num, ufunc: np.ufunc, method: str, *args: Num, **options: A
     function = UFUNCS.get(ufunc.__name__)
     if function and method == "__call__":
         if not options:
-            return function(*args)
+            try:
+                return function(*args)
+            except UnsupportedError:
+                _require_real(ufunc.__name__, function, args, options)
+                raise
         if "where" in options:
             from_mask = FUNCTIONS[np.where]
             old = options["out"][0] if "out" in options else 0

@@ -215,8 +215,25 @@ class Array(Number):
 class _Flat(Array):
     """As NumPy's `flat`: a write goes to the array, but what is read is a copy."""
 
+    index = 0
+    """It is also an iterator, which is used up, and which an index sets back to the start."""
+
     def __getitem__(self, key: Any) -> Num:
+        self.index = 0
         return array(super().__getitem__(key))
+
+    def __setitem__(self, key: Any, value: Num) -> None:
+        self.index = 0
+        super().__setitem__(key, value)
+
+    def __iter__(self) -> Iterator[Num]:
+        return self
+
+    def __next__(self) -> Num:
+        if self.index == len(self):
+            raise StopIteration
+        self.index += 1
+        return super().__getitem__(self.index - 1)
 
 
 def _user_asks() -> bool:
@@ -294,15 +311,22 @@ def unwrap(x: Num) -> Num:
             )
         if isinstance(x, list | tuple):
             x = np.array(x)
+        elif isinstance(x, np.integer) and not isinstance(x, np.int64):
+            x = np.asarray(x)
         elif isinstance(x, np.ndarray) or hasattr(x, "to_numpy"):  # a subclass, or from pandas
             CLOSE_CALLS.oddities += not isinstance(x, np.ndarray)
             x = np.asarray(x)
+        elif hasattr(x, "tocoo"):
+            raise UnsupportedError("a sparse matrix A works as x @ A only: use A.toarray()")
         else:
             return float(x) if isinstance(x, np.float32 | np.float16) else x
     if x.dtype.hasobject:
         x = pack(x)
     if isinstance(x, np.ndarray) and x.dtype.char in "efF":  # whose arithmetic would be narrow too
         x = x.astype(np.result_type(x, float))
+    elif isinstance(x, np.ndarray) and x.dtype.kind in "iu" and x.dtype != np.int64:
+        CLOSE_CALLS.oddities += 1  # they may wrap around in NumPy's own functions
+        x = x.astype(np.result_type(x, np.int64))
     return x[()] if isinstance(x, np.ndarray) and x.ndim == 0 else x
 
 

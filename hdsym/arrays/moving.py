@@ -16,6 +16,8 @@ from hdsym.errors import UnsupportedError
 from hdsym.fields import FLOATS, Box, Formula, Num, as_objects, field_of, shape_of
 from hdsym.numbers.scope import CLOSE_CALLS
 
+_WIDTHS = {"b": 0, "i": 1, "u": 1}
+
 
 def moved(a: Num, function: Formula) -> Num:
     """What `function` makes of one array: a view or several, where NumPy would give views."""
@@ -118,13 +120,22 @@ def _pad(
     return np.pad(pool.add(array), pad_width, mode)  # type: ignore[call-overload]
 
 
-def _insert(pool: _Pool, arr: Num, obj: Any, values: Num, axis: int | None = None) -> Any:
-    kind, given = kind_of(unwrap(arr)), kind_of(unwrap(values))
-    if kind in "biu" or (kind, given) == ("f", "c"):
+def _require_room(name: str, model: Num, values: list[Num], what: str) -> None:
+    """Refuse where NumPy would cast the values to a narrower type, that of the model."""
+
+    def width(x: Num) -> int:
+        kind = kind_of(data := unwrap(x))
+        return 3 if kind == "c" else 2 if isinstance(data, Box) else _WIDTHS.get(kind, 2)
+
+    if any(width(x) > width(model) for x in values):
         raise UnsupportedError(
-            "numpy.insert would round the values to the type of the array: make that an array of "
-            "floats, or of complex numbers"
+            f"numpy.{name} would round the values to the type of {what}: let that be of "
+            "floats (0.0 in place of 0), or of complex numbers"
         )
+
+
+def _insert(pool: _Pool, arr: Num, obj: Any, values: Num, axis: int | None = None) -> Any:
+    _require_room("insert", arr, [values], "the array")
     return np.insert(pool.add(arr), obj, pool.add(values), axis)
 
 
@@ -208,9 +219,9 @@ def _fill_diagonal(a: Any, val: Num) -> None:
 def _apply_along_axis(func1d: Formula, axis: int, arr: Num, *args: Any, **options: Any) -> Num:
     rows = np.moveaxis(arr, axis, -1)
     # Each result is copied at once, since the next call may write to the same buffer.
-    results = stack(
-        [copy.copy(func1d(rows[i], *args, **options)) for i in np.ndindex(rows.shape[:-1])]
-    )
+    each = [copy.copy(func1d(rows[i], *args, **options)) for i in np.ndindex(rows.shape[:-1])]
+    results = stack(each)
+    _require_room("apply_along_axis", each[0], each[1:], "the first result")
     results = results.reshape(rows.shape[:-1] + results.shape[1:])
     inner = np.arange(len(shape(results)) - arr.ndim + 1)
     return np.moveaxis(results, (inner + arr.ndim - 1).tolist(), (inner + axis % arr.ndim).tolist())

@@ -13,7 +13,7 @@ from hdsym.arrays import primitives
 from hdsym.arrays.dispatch import implements, lift, ndim, shape
 from hdsym.arrays.handle import array, unwrap, wrap
 from hdsym.arrays.moving import concatenate, moved, stack
-from hdsym.arrays.reductions import tied, total
+from hdsym.arrays.reductions import scattered, tied, total
 from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import Box, Num, together
@@ -27,6 +27,8 @@ def _reshaped(a: Num, *new: int) -> Num:
 @implements("matmul", "linalg.matmul")
 def matmul(a: Num, b: Num) -> Num:
     """`a @ b`"""
+    if hasattr(b, "tocoo"):
+        return _times_sparse(lift(a), b.tocoo())
     left, right = shape(a), shape(b)
     if not left or not right or left[-1] != right[max(len(right) - 2, 0)]:
         raise ValueError(f"matmul: the shapes {left} and {right} do not fit")
@@ -35,6 +37,14 @@ def matmul(a: Num, b: Num) -> Num:
     full = [primitives.broadcast(m, stacked + shape(m)[-2:]) for m in matrices]
     result = wrap(primitives.matmul(*full))
     return _reshaped(result, *stacked, *left[-2:-1], *(right[-1:] if len(right) > 1 else ()))
+
+
+def _times_sparse(a: Num, b: Any) -> Num:
+    """For one of SciPy's sparse matrices, at the cost of its stored entries."""
+    if len(b.shape) != 2 or shape(a)[-1:] != b.shape[:1]:
+        raise ValueError(f"matmul: the shapes {shape(a)} and {b.shape} do not fit")
+    terms = a[..., b.row] * b.data.astype(np.result_type(b.data, np.int64))
+    return scattered(terms, (*a.shape[:-1], b.shape[1]), (..., b.col))
 
 
 def _matrix(a: Num, if_vector: tuple[int, ...]) -> Num:
@@ -179,7 +189,7 @@ def _einsum(subscripts: str, *operands: Num, optimize: Any = False) -> Num:
         x = total(x, tuple(range(len(wanted), len(order)))) if order != wanted else x
         return _reshaped(x, *(math.prod(sizes[c] for c in group) for group in groups))
 
-    # NumPy gives all operands one type first, so that products of narrow constants do not wrap.
+    # NumPy gives all operands one type first, so that truth values add up as numbers.
     operands = tuple(x if isinstance(unwrap(x), Box) else unwrap(x) + np.int64(0) for x in operands)
     result, letters = operands[0], terms[0]
     for k, (x, term) in enumerate(zip(operands[1:], terms[1:], strict=True)):
@@ -224,7 +234,7 @@ def _correlate(a: Num, v: Num, mode: str = "valid") -> Num:
 @implements("polyval")
 def _polyval(p: Num, x: Num) -> Num:
     result: Num = np.zeros(shape(x), int) if ndim(x) else 0
-    for coefficient in lift(p):
+    for coefficient in lift(p)[:]:
         result = result * lift(x) + coefficient
     return result
 

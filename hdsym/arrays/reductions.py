@@ -13,6 +13,7 @@ from hdsym.arrays.dispatch import UFUNC_METHODS, implements, lift, ndim, shape, 
 from hdsym.arrays.handle import unwrap, wrap
 from hdsym.arrays.moving import concatenate, moved
 from hdsym.arrays.primitives import Cumsum, Sum, Take, broadcast, positions_of
+from hdsym.arrays.storage import kind_of
 from hdsym.arrays.ufuncs import concrete, where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import (
@@ -27,6 +28,7 @@ from hdsym.fields import (
     is_undefined,
     value_of,
 )
+from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import add, exp, hypot, log, multiply, sqrt, subtract
 from hdsym.rules.core import Caveat
@@ -239,6 +241,7 @@ def _diff(a: Num, n: int = 1, axis: int = -1, prepend: Num = None, append: Num =
 @implements("trapezoid")
 def _trapezoid(y: Num, x: Num = None, dx: Num = 1, axis: int = -1) -> Num:
     y = np.moveaxis(lift(y), axis, -1)
+    CLOSE_CALLS.oddities += kind_of(y) == "b"  # NumPy's sum of two neighbours is a logical or
     if x is not None:
         dx = _diff(x if ndim(x) == 1 else np.moveaxis(x, axis, -1))
         return total((y[..., 1:] + y[..., :-1]) * dx, -1) / 2
@@ -339,15 +342,16 @@ def _outer(function: Formula, a: Num, b: Num) -> Num:
     return function(moved(a, lambda p: p.reshape(p.shape + (1,) * ndim(b))), lift(b))
 
 
+def scattered(terms: Num, size: tuple[int, ...], indices: Any) -> Num:
+    """An array of zeros, with the terms added at these indices."""
+    taken = Take(size, positions_of(size)[indices])
+    return wrap(dense(taken.transposed(0)(broadcast(unwrap(terms), taken.result))))
+
+
 def _at(function: Formula, a: Any, indices: Any, b: Num) -> None:
     if function not in (add, subtract):
         raise UnsupportedError("hdsym has ufunc.at for np.add and np.subtract only")
-    taken = Take(a.shape, positions_of(a.shape)[indices])
-    store(
-        a,
-        ...,
-        function(lift(a), wrap(dense(taken.transposed(0)(broadcast(unwrap(b), taken.result))))),
-    )
+    store(a, ..., function(lift(a), scattered(b, a.shape, indices)))
 
 
 UFUNC_METHODS.update(reduce=_reduce, accumulate=_accumulate, outer=_outer, at=_at)

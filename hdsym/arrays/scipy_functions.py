@@ -49,15 +49,17 @@ def _triangle(a: Num, lower: bool) -> Num:
     return np.tril(lift(a)) if lower else np.triu(lift(a))
 
 
+def _triangle_mask(a: Num, lower: bool) -> Any:
+    return (np.tril if lower else np.triu)(np.ones(a.shape[-2:], bool))
+
+
 def _solve(
     a: Num, b: Num, lower: bool = False, *, assume_a: Any = None, transposed: bool = False
 ) -> Num:
     if assume_a in ("sym", "symmetric", "her", "hermitian", "pos", "positive definite"):
         half = _triangle(a, lower).mT
         mirrored = half if assume_a.startswith("sym") else conjugate(half)
-        a = where(
-            (np.tril if lower else np.triu)(np.ones(half.shape[-2:], bool)), lift(a), mirrored
-        )
+        a = where(_triangle_mask(half, lower), lift(a), mirrored)
         if assume_a.startswith("pos") and field_of(a) is FLOATS:
             np.linalg.cholesky(concrete(a))  # which raises unless it is positive definite
     elif assume_a not in (None, "gen", "general"):
@@ -75,6 +77,16 @@ def _solve_triangular(
 
 def _cholesky(a: Num, lower: bool = False) -> Num:
     return np.linalg.cholesky(lift(a), upper=not lower)
+
+
+def _cho_factor(a: Num, lower: bool = False) -> tuple[Num, bool]:
+    """SciPy promises nothing about the other triangle. Ours is as in the release at hand."""
+    from scipy.linalg import cho_factor
+
+    factor = _cholesky(a, lower)
+    if cho_factor([[2, 1], [1, 2]])[0][1, 0]:
+        factor = where(_triangle_mask(factor, lower), factor, lift(a))
+    return factor, lower
 
 
 def _cho_solve(c_and_lower: tuple[Num, bool], b: Num) -> Num:
@@ -116,7 +128,7 @@ _FUNCTIONS: dict[str, dict[str, Callable[..., Num]]] = {
         "det": lambda a: np.linalg.det(lift(a)),
         "norm": lambda a, *args, **options: np.linalg.norm(lift(a), *args, **options),
         "cholesky": _cholesky,
-        "cho_factor": lambda a, lower=False: (_cholesky(a, lower), lower),
+        "cho_factor": _cho_factor,
         "cho_solve": _cho_solve,
         "solve_triangular": _solve_triangular,
         "expm": _expm,

@@ -27,6 +27,7 @@ from hdsym.fields import (
     together,
     value_of,
 )
+from hdsym.numbers.loops import after_isclose
 from hdsym.numbers.scope import CLOSE_CALLS, note_closeness
 from hdsym.rules import SHIPPED
 
@@ -77,7 +78,7 @@ def _math(theirs: Any, *args: Num, **options: Any) -> Num:
         plain = theirs(*values, **options)  # which raises as it would have
         if name == "isclose":
             note_closeness(values[0], values[1], plain)
-            return plain
+            return after_isclose(plain)
         if name == "trunc":  # an int, which can be an index, but cannot carry the warning
             if plain == values[0] != 0:
                 warn("math.trunc jumps at this point; this is the slope beside the jump")
@@ -141,7 +142,11 @@ FLOATS_MATTER = set(
     """.split()
 )
 """The functions that treat ties, NaN or complex numbers otherwise in an array of objects."""
-_TAKE_LISTS = {id(from_numpy(name) or np.linalg.norm) for name in FLOATS_MATTER}
+_TAKE_LISTS = {id(from_numpy(name) or np.linalg.norm) for name in FLOATS_MATTER} | {
+    id(f)
+    for f in (*vars(np.linalg).values(), *vars(np.fft).values())
+    if callable(f) and f in FUNCTIONS and f is not np.linalg.multi_dot
+}
 
 
 def _on_arrays(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:

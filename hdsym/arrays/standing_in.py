@@ -27,8 +27,8 @@ from hdsym.errors import is_users
 Table: TypeAlias = Callable[[Any], Any]
 """From an object to its stand-in, or to None."""
 
-_MODULES = """hdsym math cmath numpy numpy.linalg sympy scipy.special scipy.linalg scipy.optimize
-    scipy.stats"""
+_MODULES = """hdsym math cmath numpy numpy.linalg numpy.fft sympy scipy.special scipy.linalg
+    scipy.optimize scipy.stats"""
 _MOST_OBJECTS, _MOST_ITEMS = 5000, 100
 _TABLES: ContextVar[tuple[Table, ...]] = ContextVar("tables", default=())
 _LOCK, _HOLDERS = threading.Lock(), Counter[Any]()

@@ -31,6 +31,7 @@ from hdsym.fields import (
     value_of,
 )
 from hdsym.fields.floats import NUMPY_NAMES, PARTS
+from hdsym.numbers.loops import after_isclose
 from hdsym.numbers.number import Number, ordered
 from hdsym.numbers.scope import CLOSE_CALLS, note_closeness
 from hdsym.rules import SHIPPED
@@ -178,6 +179,7 @@ def _closeness(function: Formula) -> Formula:
             # A whole array that is exactly a constant one: that is how a cache is looked up.
             if shape(a) == shape(b) != () and isinstance(a, Box) != isinstance(b, Box):
                 top_box((a, b))._note_tie(np.array_equal(concrete(a), concrete(b)))  # type: ignore[union-attr]
+            result = after_isclose(result)
         return result
 
     return test

@@ -9,10 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from hdsym.arrays import wrap
+from hdsym.arrays import unwrap, wrap
 from hdsym.derivatives import forward
 from hdsym.derivatives.calls import Call, Results, computed
-from hdsym.derivatives.inputs import Function, delivered, delta_symbols, numbers, scalar_result
+from hdsym.derivatives.convergence import report_early_exit
+from hdsym.derivatives.inputs import (
+    Function,
+    delivered,
+    delta_symbols,
+    is_complex,
+    numbers,
+    scalar_result,
+)
 from hdsym.derivatives.runs import Runs, with_stand_ins_if_needed
 from hdsym.derivatives.sparsity import Sparsity
 from hdsym.fields import FLOATS, STEPS, Box, Num, field_of, shape_of
@@ -35,7 +43,7 @@ def derivative(f: Function, x: Num, order: int = 1, *, args: Any = ()) -> Num:
     """
     order = order if type(order) is int and order >= 0 else _checked_order(order)
     point = x if type(x) is float else numbers(x)
-    runs, close_calls = Runs(f, args), order > 2 and CLOSE_CALLS.count
+    runs, close_calls = Runs(f, args, scalar=type(x)), order > 2 and CLOSE_CALLS.count
     y = computed(runs, lambda t: forward.derivative(runs, t, order), point, lambda: x, order)
     if order > 2 and CLOSE_CALLS.count != close_calls:
         _look_for_hidden_slopes(f, point, args, 2)
@@ -51,8 +59,10 @@ def taylor(f: Function, x: Num, order: int, *, args: Any = ()) -> Num:
     [0, 1, 0, 1/3, 0, 2/15]
     """
     order = _checked_order(order)
-    point, runs, close_calls = numbers(x), Runs(f, args), CLOSE_CALLS.count
-    found = computed(runs, lambda t: forward.series(runs, t, order), point, lambda: x, 0)
+    point, runs, close_calls = numbers(x), Runs(f, args, scalar=type(x)), CLOSE_CALLS.count
+    found = computed(
+        runs, lambda t: forward.series(runs, t, order), point, lambda: x, order, is_series=True
+    )
     if CLOSE_CALLS.count != close_calls:
         _look_for_hidden_slopes(f, point, args, min(order, 2))
     return delivered(found, point)
@@ -146,14 +156,13 @@ def hvp(f: Function, x: Num, v: Num, *, args: Any = (), method: str = "auto") ->
     array([8., 6.])
     """
     call = Call(f, x, args, method, functools.partial(scalar_result, "hvp"))
-    direction = call.along(v)
 
-    def product(g: Function, x: Num, method: str) -> Num:
+    def product(g: Function, x: Num, method: str, direction: Num) -> Num:
         if method == "paper":
             return forward.paper_calls(g, x, method, second=True, direction=direction)
         return Adjoint(g, x).hvp(direction)
 
-    return call.by_input(call.run(product, 0))
+    return call.by_input(call.run_along(product, v, 2))
 
 
 def jvp(f: Function, x: Num, v: Num, *, args: Any = ()) -> tuple[Num, Num]:
@@ -163,13 +172,14 @@ def jvp(f: Function, x: Num, v: Num, *, args: Any = ()) -> tuple[Num, Num]:
     (array([3., 6.]), array([4., 2.]))
     """
     call = Call(f, x, args, "auto", results := Results())
-    direction = call.along(v)
-    change = call.run(lambda g, x, method: forward.directional(g, x, direction), 0)
+    change = call.run_along(lambda g, x, method, d: forward.directional(g, x, d), v, 1)
     return results.spread(call.runs.value, call.finished), results.spread(change, call.finished)
 
 
 def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tuple[Num, ...]]]:
     """f(*x), and its backward pass. As in JAX, that gives a tuple, with an entry for each of `x`.
+
+    Also as in JAX, a real `x` gets the real part of what a complex cotangent sends back.
 
     >>> y, backward = hd.vjp(lambda x: x * x.sum(), [1.0, 2.0])
     >>> backward([1.0, 0.0])
@@ -179,14 +189,23 @@ def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tupl
     call = Call(
         lambda xs, *more: Runs(f).f(*xs.values(), *more), keyed, args, "auto", results := Results()
     )
+    close_calls = CLOSE_CALLS.count
     recorded = call.runs.compute(lambda point: Adjoint(call.runs, point), call.point)
+    if CLOSE_CALLS.latest_convergence > close_calls:
+        report_early_exit(call.runs, call.point, 1, by_entry=False)
 
     def backward(cotangent: Num) -> tuple[Num, ...]:
         weights = wrap(results.layout.flattened(cotangent, "the cotangent"))
+        if is_complex(weights) and not is_complex(call.runs.value):
+            raise ValueError(
+                "the cotangent is complex, but the result of f is real: "
+                "pass its real and imaginary parts one by one"
+            )
 
         def sweep(g: Function, x: Num, method: str) -> Num:
             adjoint = recorded if x is call.point else Adjoint(g, x)
-            return adjoint.then(lambda y: np.sum(y * weights)).gradient()
+            back = adjoint.then(lambda y: np.sum(y * weights)).gradient()
+            return unwrap(wrap(back).real) if is_complex(back) and not is_complex(x) else back
 
         return tuple(call.by_input(call.run(sweep, 0)).values())
 

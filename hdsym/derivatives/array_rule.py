@@ -26,7 +26,7 @@ from hdsym.derivatives.inputs import one_like
 from hdsym.errors import warn
 from hdsym.fields import FLOATS, Box, Num, dense, field_of, shape_of, top_box, value_of
 from hdsym.numbers import Dual
-from hdsym.numbers.scope import CLOSE_CALLS
+from hdsym.numbers.scope import CLOSE_CALLS, scope_of
 from hdsym.numbers.taylor import Taylor
 from hdsym.rules import Rule
 
@@ -72,6 +72,28 @@ def _around(values: Sequence[Num]) -> list[list[Num]]:
     return [[x + side * h for x, h in zip(values, steps, strict=True)] for side in (1, -1)]
 
 
+class _Kept:
+    """The floats that some functions can reach without being given them."""
+
+    def __init__(self, functions: list[Any]) -> None:
+        self.functions = functions
+        self.places, objects, _ = reachable(functions)
+        self.containers = [(x, len(x)) for x in objects if type(x) in (list, dict)]
+        self.found = [contents(*place) for place in self.places]  # alive, so they keep their ids
+        self.floats = self._marks()
+
+    def _marks(self) -> list[tuple[int, bytes]]:
+        floats = (x for x in self.found if isinstance(x, float | np.ndarray))
+        return [(id(x), np.asarray(x).flat[:_MOST_COMPARED].tobytes()) for x in floats]
+
+    def has_changed(self) -> bool:
+        """Another search is needed only if something has been bound anew or added."""
+        now = (contents(*place) for place in self.places)
+        if all(map(operator.is_, now, self.found)) and all(len(x) == n for x, n in self.containers):
+            return self._marks() != self.floats
+        return _Kept(self.functions).floats != self.floats
+
+
 class ArrayRule:
     """What `hd.rule` returns when it is given `shapes`. It has a `jvp` or a `vjp`, or both."""
 
@@ -96,10 +118,10 @@ class ArrayRule:
         data = list(map(unwrap, args))
         if (top := top_box(data)) is None:
             return self.value(*map(_handed, data))
-        doubts, kept = [_ON_BORDER] * self._check(data), self._kept()
+        doubts, kept = [_ON_BORDER] * self._check(data), _Kept([self.jvp, self.vjp])
         if isinstance(top, Taylor):
             result = self._on_series(top, args)
-            self._warn(doubts + [_KEPT] * (top._degree > 1 and self._has_replaced(kept)))
+            self._warn(doubts + [_KEPT] * (top._degree > 1 and kept.has_changed()))
             return result
         points = [xs for rule, tag, xs in _RUNNING.get() if rule is self and tag <= top.tag]
         if points and not all(map(_is_same, points[-1], args)):
@@ -108,10 +130,11 @@ class ArrayRule:
         xs = [_handed(a._value if isinstance(a, Box) and a.tag == top.tag else a) for a in data]
         ds = [_handed(a) - x for a, x in zip(data, xs, strict=True)]
         ys = self(*xs)
-        doubts += [_KEPT] * self._has_replaced(kept)
+        doubts += [_KEPT] * kept.has_changed()
         if top_box(list(map(unwrap, xs))) is not None:
             self._warn(doubts)
-        elif doubts:  # the identity, which speaks up only if it is differentiated twice
+        elif doubts and not ((scope := scope_of(top.tag)) and scope.order < 2):
+            # The identity, which speaks up only if it is differentiated twice.
             curvature = [[lambda d: self._warn(doubts)]]
             ds = list(map(Rule(self.name, lambda d: d, [lambda d: 1], curvature, arity=1), ds))
         # Where the derivative uses f(x), that is a factor of d, and its first order is enough.
@@ -153,9 +176,11 @@ class ArrayRule:
 
     def _through_the_value(self, *args: Num) -> Num:
         """Where the rule's own derivative cannot serve, the value's code is differentiated."""
-        close_calls = CLOSE_CALLS.count
+        close_calls, latest = CLOSE_CALLS.count, CLOSE_CALLS.latest_convergence
         result = self.value(*args)
-        self._warn([_ITERATES] * (CLOSE_CALLS.count != close_calls and not self.verdict))
+        if CLOSE_CALLS.count != close_calls and not self.verdict:
+            CLOSE_CALLS.latest_convergence = latest  # so that the driver does not say it again
+            self._warn([_ITERATES])
         return result
 
     def _check(self, data: Sequence[Num]) -> bool:
@@ -181,16 +206,6 @@ class ArrayRule:
         for doubt in doubts:
             warn(f"{self.name} {doubt}")
         return 0
-
-    def _kept(self) -> list[tuple[Any, bytes]]:
-        """The floats that the derivative can reach without being given them, and how they begin."""
-        found = (contents(*place) for place in reachable([self.jvp, self.vjp])[0])
-        floats = (x for x in found if isinstance(x, float | np.ndarray))
-        return [(x, np.asarray(x).flat[:_MOST_COMPARED].tobytes()) for x in floats]
-
-    def _has_replaced(self, kept: list[tuple[Any, bytes]]) -> bool:
-        before, now = ([(id(x), start) for x, start in pairs] for pairs in (kept, self._kept()))
-        return before != now
 
     def _holds(self, values: Sequence[Num]) -> bool:
         return not self.where or all(map(np.all, _as_list(self.where(*values))))

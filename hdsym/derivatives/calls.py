@@ -9,7 +9,8 @@ import numpy as np
 
 from hdsym.arrays import unwrap, wrap
 from hdsym.derivatives import checks
-from hdsym.derivatives.inputs import Function, are_finite_floats, delivered, numbers
+from hdsym.derivatives.convergence import report_early_exit
+from hdsym.derivatives.inputs import Function, are_finite_floats, delivered, is_complex, numbers
 from hdsym.derivatives.layout import Layout
 from hdsym.derivatives.runs import Runs
 from hdsym.fields import INTEGERS, Num, common_field, field_of, together
@@ -29,6 +30,10 @@ class Results:
 
     def spread(self, vector: Num, finish: Callable[[Num], Num]) -> Num:
         return self.layout.spread(vector, finish=finish)
+
+
+def no_columns(result: Num) -> None:
+    """For a product with a derivative, in which no entry belongs to one input."""
 
 
 class Call:
@@ -55,6 +60,19 @@ class Call:
         self.point = numbers(self.point, [direction])
         return self.layout.flattened(v, "v", lambda leaf: numbers(leaf, [self.point]))
 
+    def run_along(self, product: Function, v: Num, order: int) -> Num:
+        """`product(f, x, method, direction)`. Real inputs move only in real directions."""
+        direction = self.along(v)
+
+        def compute(f: Function, x: Num, method: str) -> Num:
+            if not is_complex(direction) or is_complex(x):
+                return product(f, x, method, direction)
+            parts = unwrap(wrap(direction).real), unwrap(wrap(direction).imag)
+            real, imaginary = (wrap(product(f, x, method, part)) for part in parts)
+            return unwrap(real + 1j * imaginary)
+
+        return self.run(compute, order, no_columns)
+
     def run(self, compute: Function, order: int, by_columns: Function = lambda y: y) -> Num:
         runs, layout, method = self.runs, self.layout, self.method
         result = computed(
@@ -62,7 +80,7 @@ class Call:
         )
         if type(layout.form) is not np.ndarray:
             has_joined = CLOSE_CALLS.joins != self._joins
-            checks.report_other_meaning(runs, layout.form, has_joined=has_joined)
+            checks.report_other_meaning(runs, layout.form, self.point, has_joined=has_joined)
         return result
 
     def finished(self, result: Num) -> Num:
@@ -102,8 +120,10 @@ def computed(
     given: Callable[[], Any],
     order: int,
     by_columns: Function | None = None,
+    *,
+    is_series: bool = False,
 ) -> Num:
-    """`job(x)`, and the checks. `order` is that of the derivative, or 0 for a product with one.
+    """`job(x)`, and the checks. `order` is that of the highest derivative.
 
     `by_columns` gives a result's last axis to the inputs. Without it, each entry is its own point.
     """
@@ -119,7 +139,12 @@ def computed(
     if not by_columns and type(x) is not float:
         checks.report_mixed_points(runs, x)
     if CLOSE_CALLS.count != close_calls and order:
+        if CLOSE_CALLS.latest_convergence > close_calls:
+            if report_early_exit(runs, x, order, by_entry=not by_columns):
+                return result
         shown = by_columns(result) if by_columns else result
+        if shown is None or is_series:
+            return result
         if checks.report_hidden_slope(runs, x, shown, order, by_entry=not by_columns):
             return result
         if order == 1 and CLOSE_CALLS.tolerances != tolerances and shown is result:

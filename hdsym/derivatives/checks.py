@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hdsym.derivatives.comparing import rounding_error
 from hdsym.derivatives.layout import tree_map
 from hdsym.derivatives.runs import Runs
 from hdsym.errors import warn
@@ -141,7 +142,7 @@ def report_mixed_points(runs: Runs, x: Num) -> None:
         )
 
 
-def report_other_meaning(runs: Runs, given: Any, *, has_joined: bool) -> None:
+def report_other_meaning(runs: Runs, given: Any, x: Num, *, has_joined: bool) -> None:
     """f gets an array, on which `*`, `.std()` or an index may not mean what they do on `given`.
 
     On a list, `2 * x` is taken to be meant for an array. But `[1] + x` may well be meant to join.
@@ -162,6 +163,9 @@ def report_other_meaning(runs: Runs, given: Any, *, has_joined: bool) -> None:
         theirs = np.ravel(np.array(runs.f(argument, *runs.args), object))
         ours = np.ravel(np.array(value_of(runs.value), object))
         differs = len(ours) != len(theirs) or any(map(_are_unequal, ours, theirs))
+        if differs and len(ours) == len(theirs) and _are_floats(x):  # the value may have cancelled
+            slack = np.minimum(np.ravel(rounding_error(runs.on_floats, x)), 1e-10)
+            differs = any(map(_are_unequal, ours, theirs, np.broadcast_to(slack, len(ours))))
     if differs:
         warn(
             f"f was given an array in place of your {type(foreign[0]).__name__}, and has another "
@@ -169,7 +173,7 @@ def report_other_meaning(runs: Runs, given: Any, *, has_joined: bool) -> None:
         )
 
 
-def _are_unequal(a: Any, b: Any) -> bool:
+def _are_unequal(a: Any, b: Any, slack: float = 0) -> bool:
     if getattr(a - b, "free_symbols", None):
         return (a - b).equals(0) is False
-    return not np.isclose(complex(a), complex(b), 1e-7, 1e-10, equal_nan=True)
+    return not np.isclose(complex(a), complex(b), 1e-7, slack, equal_nan=True)

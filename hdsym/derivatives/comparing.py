@@ -14,20 +14,20 @@ from hdsym.numbers.perturbed import Perturbed
 _PROBES = 8
 
 
-def _uneven(shape: tuple[int, ...]) -> Any:
+def uneven(shape: tuple[int, ...]) -> Any:
     return np.linspace(0.3, 0.9, math.prod(shape)).reshape(shape)
 
 
 def floats_near(x: Num) -> Any:
     """A point without zeros or equal entries: close to `x` if that has a value."""
     values = np.asarray(value_of(x))
-    uneven = _uneven(values.shape)
+    offsets = uneven(values.shape)
     if field_of(x) is not FLOATS:
         try:
             values = values.astype(float)
         except TypeError:
-            return plain(uneven)
-    return plain(values + uneven / 64 * np.maximum(abs(values), 1))
+            return plain(offsets)
+    return plain(values + offsets / 64 * np.maximum(abs(values), 1))
 
 
 def is_same_point(x: Num, other: Num) -> bool:
@@ -72,7 +72,7 @@ def differ_steadily(ours: Function, theirs: Function, x: Any, y: Any, their_y: A
     y, their_y = y + 0.0, their_y + 0.0
     if not np.any(steady := abs(gap := y - their_y) > 1e-12 * abs(y)):
         return False
-    step = 1e-6 * np.where(x == 0, 1, x) * _uneven(np.shape(x))
+    step = 1e-6 * np.where(x == 0, 1, x) * uneven(np.shape(x))
     for point in (plain(x + k * step) for k in range(1, _PROBES + 1)):
         if not np.any(steady) or not fits(their_z := theirs(point)):
             return False
@@ -81,3 +81,11 @@ def differ_steadily(ours: Function, theirs: Function, x: Any, y: Any, their_y: A
             return False
         steady = steady & (abs(z + 0.0 - their_z - gap) < abs(gap) / 10)
     return bool(np.any(steady))
+
+
+def rounding_error(f: Function, x: Any) -> Any:
+    """How far rounding may move the value of `f` at `x`: it scatters as the last digits change."""
+    found = [f(x * (1 + k * 1e-14 * uneven(np.shape(x)))) for k in range(_PROBES + 1)]
+    if any(y is None or np.shape(y) != np.shape(found[0]) for y in found):
+        return 0.0
+    return 100 * np.max(abs(np.array(found, complex) - np.array(found[0], complex)), axis=0)

@@ -16,6 +16,7 @@ import numpy as np
 
 from hdsym import derivatives
 from hdsym.arrays import unwrap, wrap
+from hdsym.derivatives import forward
 from hdsym.derivatives.comparing import differ_steadily, floats_near
 from hdsym.derivatives.inputs import scalar_result
 from hdsym.derivatives.runs import Runs
@@ -272,7 +273,7 @@ class Compiled:
         if routine.shape:
             return getattr(derivatives, routine.name)(f, wrap(x))
         runs = Runs(f)
-        return unwrap(runs.compute(lambda point: runs(wrap(point)), x))
+        return runs.compute(lambda point: forward.value(lambda v: runs(wrap(unwrap(v))), point), x)
 
     @cached_property
     def source(self) -> str:

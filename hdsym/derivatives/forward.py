@@ -12,7 +12,7 @@ from hdsym.arrays import Array, unwrap, wrap
 from hdsym.arrays.primitives import broadcast, join, positions_of, take
 from hdsym.arrays.storage import Storage, unpack
 from hdsym.derivatives.inputs import Function, one_like
-from hdsym.errors import DomainError, UnsupportedError, warn
+from hdsym.errors import DomainError, NeedsFloats, UnsupportedError, warn
 from hdsym.fields import (
     ZERO,
     Box,
@@ -103,12 +103,24 @@ def derivative(f: Function, x: Num, order: int) -> Num:
     return _mend(y, lambda k: _one_element(f, x, order, shape_of(y), k))
 
 
+def value(f: Function, x: Num) -> Num:
+    """f(x), in the field of `x`. It is recorded, or `math.sin` would round it to a float."""
+    if not isinstance(x, Box) and not field_of(x).rounds:
+        try:
+            tape = Tape(f, x)
+            return tape.output._value if tape.owns(tape.output) else tape.output
+        except (TypeError, ValueError) as error:  # f may call the field's own functions
+            if isinstance(error, NeedsFloats) or isinstance(error.__cause__, NeedsFloats):
+                raise
+    return unwrap(f(wrap(x) if isinstance(x, Box) else x))
+
+
 def _derivative(f: Function, x: Num, order: int) -> Num:
     """Two orders at a time: a higher derivative is the second derivative of a lower one."""
     if order > _MOST_NESTED:
         return _from_series(f, x, order)
     if order == 0:
-        return unwrap(f(wrap(x) if isinstance(x, Box) else x))
+        return value(f, x)
     inner: Function = f if order <= 2 else lambda t: _derivative(f, unwrap(t), order - 2)
     one = 1.0 if type(x) is float else broadcast(one_like(x), shape_of(x))
     with Scope(x) as scope:
@@ -125,8 +137,8 @@ def _derivative(f: Function, x: Num, order: int) -> Num:
         return nan_where_undefined(y, broadcast(0 * one_like(x), shape_of(y)))
     if type(x) is not float:
         _check_pointwise(x, y)
-    value, result = y._parts[0], y._parts[-1]
-    if type(result) is type(value) is float and value == value:
+    first, result = y._parts[0], y._parts[-1]
+    if type(result) is type(first) is float and first == first:
         return result
     return nan_where_undefined(y, broadcast(dense(result) * one_like(x), shape_of(y)))
 
@@ -176,10 +188,10 @@ def directional(f: Function, x: Num, direction: Num) -> Num:
 
 def in_one_call(f: Function, x: Any, *, second: bool) -> Num:
     """The gradient or the Hessian on jets; None if that takes more than their kernels."""
-    kind, scope = jet_class(len(x)), Scope(x)
+    kind, scope = jet_class(len(x)), Scope(x, 1 + second)
     tag, units, scalars = scope.tag, kind.units, {}
-    for i, value in enumerate(x.tolist()):
-        scalars[i] = kind((value,) + units[i], tag)
+    for i, entry in enumerate(x.tolist()):
+        scalars[i] = kind((entry,) + units[i], tag)
     try:
         with scope:
             y = f(Array.over(Storage(kind((x,), tag), scalars)))
@@ -205,7 +217,7 @@ def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Nu
     seeds = list(zip(np.eye(n) if type(one) is float else np.array(rows), rows, strict=True))
     along = None if direction is None else (direction, exact_zeros(direction))
     found: dict[tuple[int, int], Num] = {}
-    with Scope(x) as scope:
+    with Scope(x, 1 + second) as scope:
         for j in range(n):
             for k in range(j + 1) if square else [j]:
                 scope.renew()

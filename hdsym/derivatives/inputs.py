@@ -44,6 +44,11 @@ def are_finite_floats(y: Num) -> bool:
     return is_few and math.isfinite(sum(y.ravel().tolist()))
 
 
+def is_complex(x: Num) -> bool:
+    """Whether the values are complex floats."""
+    return bool(np.iscomplexobj(value_of(x)))
+
+
 def one_like(x: Num) -> Num:
     """1 in the field of `x`."""
     field = field_of(x)

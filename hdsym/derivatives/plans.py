@@ -25,7 +25,8 @@ from hdsym.errors import is_users
 ALL = for_functions, for_new_arrays
 _TYPE_TESTS = {"isinstance", "issubclass", "type", "__class__"}
 _TYPES = set(
-    "float float64 double floating inexact number generic ndarray Number Complex Real".split()
+    """float float64 double floating inexact number generic ndarray Number Complex Real bool bool_
+    """.split()
 )
 _LISTS = {"BUILD_LIST", "BUILD_TUPLE", "list"}
 
@@ -37,8 +38,6 @@ class Plan(NamedTuple):
     """The code could tell our numbers from floats, so its value is compared with that on floats."""
     inverts: bool
     """The code has a `~`, which is a logical not on NumPy's truth values and not on Python's."""
-    adds_truths: bool
-    """The code adds a comparison, and `+` is a logical or on NumPy's truth values."""
 
 
 class _Bindings:
@@ -67,9 +66,21 @@ _NEED_ALL: WeakSet[Any] = WeakSet()
 def _operations(code: CodeType) -> frozenset[str]:
     inner = (_operations(c) for c in code.co_consts if isinstance(c, CodeType))
     steps = list(dis.get_instructions(code))
-    pairs = itertools.pairwise(steps)
-    sums = ("ADD_TRUTH" for a, b in pairs if a.opname == "COMPARE_OP" and b.argrepr in ("+", "+="))
-    return frozenset(step.opname for step in steps).union(sums, *inner)
+    found = {step.opname for step in steps}
+    return frozenset(found.union(["KIND_OF_TRUTH"] * _tells_truths_apart(steps), *inner))
+
+
+def _tells_truths_apart(steps: list[dis.Instruction]) -> bool:
+    """On NumPy's truth values, unlike Python's, `+` is a logical or, and `is True` never holds."""
+    pairs = list(itertools.pairwise(steps))
+    stores = (b for a, b in pairs if a.opname == "COMPARE_OP" and "STORE" in b.opname)
+    names = {name for store in stores for name in store.argrepr.split(", ")}
+    for a, b in pairs:
+        is_named = "LOAD" in a.opname and a.argrepr.split(", ")[-1] in names
+        is_truth = a.opname == "COMPARE_OP" or is_named or type(a.argval) is bool
+        if is_truth and (b.opname == "IS_OP" or b.argrepr in ("+", "+=")):
+            return True
+    return False
 
 
 def _may_gain_code(x: Any) -> bool:
@@ -101,7 +112,7 @@ def plan_for(f: Function, args: tuple[Any, ...] = ()) -> Plan:
         tables = (for_functions,)
     classes = [x for x in objects if isinstance(x, type)]
     compares = (
-        names & {"POP_EXCEPT", "MATCH_CLASS", "dtype", "issubdtype"}
+        names & {"POP_EXCEPT", "MATCH_CLASS", "dtype", "issubdtype", "KIND_OF_TRUTH"}
         or (names & _TYPE_TESTS and _TYPES & names.union(x.__name__ for x in classes))
         or "pandas" in modules.union(str(x.__module__).partition(".")[0] for x in classes)
         or any(hasattr(x, "dispatch") for x in everyones)  # from functools.singledispatch
@@ -110,7 +121,7 @@ def plan_for(f: Function, args: tuple[Any, ...] = ()) -> Plan:
         if getattr(f, "__func__", f) in _NEED_ALL:
             tables = ALL
     inverts = not names.isdisjoint({"UNARY_INVERT", "invert"})
-    plan = Plan(tables, bool(compares), inverts, "ADD_TRUTH" in names)
+    plan = Plan(tables, bool(compares), inverts)
     if type(f) is FunctionType and functions in ([], [f]) and not args:
         with contextlib.suppress(ValueError):
             bindings = _Bindings(f)

@@ -19,7 +19,7 @@ from hdsym.derivatives.inputs import Function, are_finite_floats, narrowed
 from hdsym.derivatives.plans import ALL, plan_for, remember_that_all_are_needed
 from hdsym.derivatives.refusals import refusal
 from hdsym.errors import NeedsFloats, OutOfRange, UnsupportedError, is_deliberate, warn
-from hdsym.fields import FLOATS, Box, Num, field_of, plain, shape_of, value_of
+from hdsym.fields import FLOATS, Box, Num, field_of, plain, value_of
 from hdsym.fields.floats import HAS_WIDE_FLOATS
 from hdsym.numbers.number import NUMPY_TRUTHS
 from hdsym.numbers.scope import CLOSE_CALLS
@@ -27,9 +27,10 @@ from hdsym.program.tape import Tape
 
 _OTHERWISE_ON_FLOATS = (
     "the function gave different values on plain floats. It may test a type, catch an error about "
-    "derivatives, keep something from call to call, add comparisons (use int or |), rely on a view "
-    "that is 0-d or a .real or .imag (use .copy()), or rely on pandas, whose labels and defaults "
-    "are lost beside a derivative: use .to_numpy()"
+    "derivatives, keep something from call to call, add comparisons (use int or |), test one with "
+    "`is True` (leave that out), let small integers wrap around (use .astype(float)), rely on a "
+    "view that is 0-d or a .real or .imag (use .copy()), or rely on pandas, whose labels and "
+    "defaults are lost beside a derivative: use .to_numpy()"
 )
 _ITERATOR = "the function had to be run again, and may have used up an iterator. Give it a list"
 _ATTEMPTS: dict[tuple[Table, ...], list[tuple[Table, ...]]] = {
@@ -45,12 +46,28 @@ class Runs:
     """A function with its further arguments. It notes its first value, and compares each later one.
 
     `argument` turns the point into what the function takes, and `result` is applied to its result.
+    `scalar` is the type that the caller gave a single point in.
     """
 
-    __slots__ = ("_call", "_first", "_has_warned", "args", "argument", "f", "result")
+    __slots__ = (
+        "_call",
+        "_first",
+        "_has_warned",
+        "_other",
+        "args",
+        "argument",
+        "f",
+        "result",
+        "scalar",
+    )
 
     def __init__(
-        self, f: Function, args: Any = (), argument: Any = None, result: Any = None
+        self,
+        f: Function,
+        args: Any = (),
+        argument: Any = None,
+        result: Any = None,
+        scalar: type | None = None,
     ) -> None:
         if not callable(f):
             raise TypeError(f"f must be a function, such as lambda x: x**2, but is {f!r}")
@@ -61,7 +78,8 @@ class Runs:
             result,
         )
         self._first: tuple[Num, Num] | None = None
-        self._has_warned = False
+        self._other: tuple[Num, Num] | None = None
+        self._has_warned, self.scalar = False, scalar
 
     def __call__(self, x: Num) -> Num:
         point = x._value if isinstance(x, Array) else x
@@ -74,13 +92,21 @@ class Runs:
             kept = None if y is None else unwrap(y)
         if self._first is None:
             self._first = point, kept.copy() if type(kept) is np.ndarray else kept
-        elif not self._has_warned and differ(self._first, (point, kept)):
+        elif not self._has_warned and self._differs((point, kept)):
             self._has_warned = True
             warn(
                 "the function gave different values at the same point, so this result may mix "
                 "several functions. Draw random numbers and batches outside it"
             )
         return y
+
+    def _differs(self, run: tuple[Num, Num]) -> bool:
+        """From the first run; or from the latest of its own kind, which it must match exactly."""
+        assert self._first
+        if type(run[0]) is type(self._first[0]):
+            return differ(self._first, run)
+        other, self._other = self._other, run
+        return differ(other if other and type(other[0]) is type(run[0]) else self._first, run)
 
     @property
     def value(self) -> Num:
@@ -89,12 +115,13 @@ class Runs:
         x, y = self._first
         return y._value if isinstance(y, Box) and y.tag == x.tag else y
 
-    def on_floats(self, x: Num) -> Any:
+    def on_floats(self, x: Num, *, as_python_float: bool = False) -> Any:
         """The value at a plain point, quietly; None if the function fails there."""
         with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-            y = self.f(self.argument(np.copy(x)) if self.argument else np.copy(x)[()], *self.args)
+            x = float(x) if as_python_float else np.copy(x)[()]
+            y = self.f(self.argument(x) if self.argument else x, *self.args)
             return value_of(unwrap(self.result(y) if self.result else y))
-        return None
+        return self.on_floats(x) if as_python_float else None  # NumPy's can divide by 0
 
     def compute(self, job: Callable[[Num], Num], x: Num) -> Num:
         """`job(x)`, which calls this function, with the stand-ins that it turns out to need."""
@@ -105,7 +132,6 @@ class Runs:
                 return self.compute(job, x)
             finally:
                 NUMPY_TRUTHS.reset(token)
-        compares = plan.compares or plan.adds_truths and shape_of(x)
         failure, oddities = None, CLOSE_CALLS.oddities
         for tables in _ATTEMPTS[plan.tables]:
             try:
@@ -114,11 +140,11 @@ class Runs:
                 blamed, constructs = self._needs_floats(error, x), for_constructors in plan.tables
                 if not blamed and not (constructs and isinstance(error, UnsupportedError)):
                     raise
-                failure, self._first = (error, blamed), None
+                failure, self._first, self._other = (error, blamed), None, None
                 continue
             if failure and any(isinstance(y, Iterator) for y in reachable([self.f, self.args])[1]):
                 warn(_ITERATOR)
-            is_sure = not (compares or tables == ALL) and CLOSE_CALLS.oddities == oddities
+            is_sure = not (plan.compares or tables == ALL) and CLOSE_CALLS.oddities == oddities
             if is_sure or self._agrees_with_floats(tables, x):
                 if tables == ALL:
                     remember_that_all_are_needed(self.f)
@@ -126,7 +152,7 @@ class Runs:
             if tables == ALL or failure:
                 warn(_OTHERWISE_ON_FLOATS)
                 return result
-            self._first = None
+            self._first = self._other = None
         assert failure
         if failure[1]:
             raise refusal(failure[0]) from failure[0]
@@ -153,10 +179,13 @@ class Runs:
                 return value_of(other.value)
             return None
 
+        def theirs(point: Any) -> Any:
+            return self.on_floats(point, as_python_float=self.scalar in (float, int))
+
         def differs(point: Any, y: Any) -> bool:
-            plain_y = self.on_floats(point)
+            plain_y = theirs(point)
             return differ((point, y), (point, plain_y)) or differ_steadily(
-                ours, self.on_floats, point, y, plain_y
+                ours, theirs, point, y, plain_y
             )
 
         if not isinstance(x, Box) and field_of(x) is FLOATS:

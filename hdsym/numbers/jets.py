@@ -69,7 +69,7 @@ class Jet(Number):
         return self._apply_linear(rule, args)
 
     def __format__(self, spec: str) -> str:
-        return f"⟨{self._value:{spec}}, …⟩"
+        return "⟨" + ", ".join(format(part, spec) for part in self._parts) + "⟩"
 
     def __repr__(self) -> str:
         return format(self)

@@ -21,6 +21,7 @@ from hdsym.fields import (
     shape_of,
     value_of,
 )
+from hdsym.numbers.loops import after_comparing
 from hdsym.numbers.scope import CLOSE_CALLS, has_real_inputs, is_running, note_comparison
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import add, divide, hypot, multiply, negative, power, subtract
@@ -68,7 +69,7 @@ def ordered(relation: str, a: Num, b: Num) -> Any:
     """`a < b` for "lt" and so on, where the user's code asks."""
     truth = compare(relation, a, b)
     note_comparison(a, b)
-    return _truth(truth)
+    return _truth(after_comparing(a, b, truth))
 
 
 def _comparison(relation: str) -> Callable[[Number, Num], Any]:

@@ -40,10 +40,11 @@ class Scope:
     Whether a NaN or a kink matters is known only at the end: `where` may discard it.
     """
 
-    __slots__ = ("_outer", "_token", "caveats", "faults", "point", "tag")
+    __slots__ = ("_outer", "_token", "caveats", "faults", "order", "point", "tag")
 
-    def __init__(self, point: Num = None) -> None:
-        self.tag, self.point = next(_TAGS), point
+    def __init__(self, point: Num = None, order: int = 2) -> None:
+        """With `order` 1, the second derivatives that its numbers may carry are not read."""
+        self.tag, self.point, self.order = next(_TAGS), point, order
         self.faults: list[str] = []
         self.caveats: list[str] = []
 
@@ -98,12 +99,14 @@ class _CloseCalls(threading.local):
 
     count = 0
     """`<` or the like was nearly a tie, or a test such as `isnan` was true."""
+    latest_convergence = 0
+    """What `count` was when a distance in a loop was last found to be within its tolerance."""
     tolerances = 0
     """A test such as `isclose` or `distance < 1e-12` met a distance of exactly 0."""
     ties = 0
     """`==` was true."""
     oddities = 0
-    """What floats may treat otherwise: pandas, a complex scalar, a view that is a copy here."""
+    """What floats may treat otherwise: pandas, small integers, a complex scalar, a copied view."""
     joins = 0
     """An array and a list were added, where two lists would be joined."""
 

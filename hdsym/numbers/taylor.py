@@ -222,7 +222,8 @@ class Taylor(Number):
         def coefficient(k: int) -> Num:
             return op(*(_at(a, k) for a in series))
 
-        return self._defined(self._new([coefficient(0)]), lambda: coefficient)
+        value = coefficient(0)  # which may come from an exact array
+        return self._defined(self._new([0 if value is ZERO else value]), lambda: coefficient)
 
     def _apply_bilinear(self, op: Any, a: Num, b: Num) -> Num:
         def coefficient(k: int) -> Num:

@@ -86,8 +86,12 @@ class Node(Number):
         if field_of(self).symbolic:
             self._tape.ties.append(equal)
 
+    def __format__(self, spec: str) -> str:
+        """No two steps have one text, or a cache that is keyed by it would mix them up."""
+        return f"⟨{self._value:{spec}}, step {self._index}⟩"
+
     def __repr__(self) -> str:
-        return f"⟨{self._value}, recorded⟩"
+        return format(self)
 
 
 class Tape:

@@ -1,0 +1,134 @@
+"""A loop that stops when its value has converged has the right derivatives, or a driver warns."""
+
+import math
+import warnings
+from fractions import Fraction
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+
+import hdsym as hd
+
+
+def newton(a):
+    y, step = 1, 1
+    while abs(step) > 1e-12:
+        step = (y * y - a) / (2 * y)
+        y = y - step
+    return y
+
+
+def by_residual(a):
+    y = np.ones((2, *np.shape(a)))
+    for _ in range(50):
+        if np.all(1e-10 > abs(y * y - a)):
+            break
+        y = (y + a / y) / 2
+    return y[0]
+
+
+def fixed_point(a):
+    y = 1.0
+    while True:
+        new = y - 0.2 * (y * y - a)
+        if np.isclose(new, y, rtol=1e-10, atol=0):
+            return new
+        y = new
+
+
+def is_done(y, old):
+    return abs(y - old) <= 1e-12 * abs(y)
+
+
+def with_a_helper(a):
+    old, y = 1, (1 + a) / 2
+    while not is_done(y, old):
+        old, y = y, (y + a / y) / 2
+    return y
+
+
+def recursive(a, y=1.0):
+    return y if math.isclose(y * y, a, rel_tol=1e-13) else recursive(a, (y + a / y) / 2)
+
+
+def binomial_series(a):
+    total, term, k = 1, (a - 1) / 2, 1
+    while abs(term) > 1e-15:
+        total, term, k = total + term, term * (0.5 - k) / (k + 1) * (a - 1), k + 1
+    return total
+
+
+def secant(a):
+    old, y = 0.5, 2.0
+    while abs(y - old) > 1e-11:
+        old, y = y, y - (y * y - a) * (y - old) / (y * y - old * old)
+    return y
+
+
+ROOTS = newton, by_residual, fixed_point, with_a_helper, recursive, binomial_series, secant
+DRIVERS = {
+    "derivative": (2, lambda f, a: hd.derivative(f, a, 2)),
+    "points": (2, lambda f, a: hd.derivative(f, np.array([a]), 2)[0]),
+    "fifth": (5, lambda f, a: hd.derivative(f, a, 5)),
+    "taylor": (3, lambda f, a: 6 * hd.taylor(f, a, 3)[3]),
+    "gradient": (1, lambda f, a: hd.gradient(lambda x: f(x[0]), [a, 1.0])[0]),
+    "hessian": (2, lambda f, a: hd.hessian(lambda x: f(x[0]), [a, 1.0])[0, 0]),
+    "adjoint": (2, lambda f, a: hd.hessian(lambda x: f(x[0]), [a], method="adjoint")[0, 0]),
+    "hvp": (2, lambda f, a: hd.hvp(lambda p: f(p["a"]), {"a": a}, {"a": 1.0})["a"]),
+    "jvp": (1, lambda f, a: hd.jvp(f, a, 1.0)[1]),
+    "vjp": (1, lambda f, a: hd.vjp(f, a)[1](1.0)[0]),
+    "nested": (2, lambda f, a: hd.derivative(lambda t: hd.derivative(f, t), a)),
+}
+A = sp.Symbol("a")
+
+
+@pytest.mark.parametrize("at", [1.0, 1 + 1e-13, 1 + 1e-7, 1.3])
+@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize("f", ROOTS)
+def test_a_loop_is_right_or_loud(f, driver, at):
+    order, differentiate = DRIVERS[driver]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = differentiate(f, at)
+    error = abs(found / float(sp.sqrt(A).diff(A, order).subs(A, at)) - 1)
+    said = [w for w in caught if "stops when its value has converged" in str(w.message)]
+    assert said or error < 1e-3
+    assert not said or error > 1e-6
+
+
+@pytest.mark.parametrize("one", [Fraction(1), mp.mpf(1)])
+def test_in_other_fields(one):
+    with pytest.warns(hd.DerivativeWarning, match=r"test_convergence.py:\d+ stops when"):
+        hd.derivative(newton, one, 2)
+
+
+def guarded(x):
+    total = 0
+    for t in x:
+        total += 0.5 - t * t / 24 if abs(t) < 1e-4 else (1 - np.cos(t)) / t**2
+        total += t if t > 0.001 else 0
+        assert abs(np.sin(t) ** 2 + np.cos(t) ** 2 - 1) < 1e-9
+    return total
+
+
+def until_small(x):
+    height, total = x[0], 0
+    while height > 0.001:
+        height, total = height * x[1], total + height
+    return total
+
+
+def test_guards_and_thresholds_in_loops_are_quiet():
+    assert np.diag(hd.hessian(guarded, [1e-7, 1e-9])) == pytest.approx([-1 / 12] * 2)
+    assert hd.gradient(until_small, [1.0, 0.5])[0] == 2 - 0.5**9
+
+
+def test_a_loop_that_cannot_go_on_does_not_hang():
+    def f(a):
+        y = 0 * a
+        while not abs(y - a) < 1e-9:
+            y = y + (a - y) ** 2 / (a - y)
+        return y
+
+    assert hd.derivative(f, 2.0) == 1
