@@ -55,6 +55,7 @@ EXERCISES: dict[str, Exercise] = {
         variables="u",
         where="u > 0",
         labels={"E": "^(?!h)"},
+        given={"h": "sqrt(u)"},
         hint="Set the derivative by h to zero, and put that h back into E.",
         working="E′(h) = 1 − u/h² is 0 at h = √u.\nThere E = √u + u/√u, about 2·10⁻⁸.",
     ),
@@ -134,6 +135,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "4.3": _formula(
         "2*x",
+        given={"y": "1"},
         hint="Take the inner derivative first, with x held fixed.",
         working="The inner derivative is x, whatever y is. That leaves the derivative of x·x.",
     ),
@@ -168,7 +170,8 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "6.3": _formula(
         "2*x/3",
-        labels={"the new point": r"^(?!(Δ|δ|d|\\[Dd]elta) *x$)"},
+        labels={"the new point": r"^(?!(Δ|δ|d|\\[Dd]elta) *x$|step$)"},
+        given={"Δx": "-x/3", "dx": "-x/3", "step": "-x/3"},
         hint="For a minimum, the step leads to x − f′(x)/f″(x).",
         working="x − 4x³/(12x²) = x − x/3. So each step gains only a constant factor.",
     ),
@@ -234,6 +237,7 @@ EXERCISES: dict[str, Exercise] = {
         ["1 + 2*x*y", "(1 + 2*x*y)*y", "(1 + 2*x*y)*x"],
         variables="x y",
         labels={"ū": by("u"), "x̄": by("x"), "ȳ": by("y")},
+        given={"u": "x*y", "v": "(x*y)^2", "ū": "1 + 2*x*y"},
         hint="u is used in two steps, so its adjoint is a sum. Replace u by x·y at the end.",
         working="z = u + v gives u the share 1, and v = u² gives it 2u.\n"
         "Then u = x·y passes that sum on, times y and times x.",
@@ -336,6 +340,7 @@ EXERCISES: dict[str, Exercise] = {
         variables="n",
         where="n >= 1",
         labels={"the sum": "^(?!k)"},
+        given={"k": "sqrt(n)"},
         units="states",
         hint="You have minimised a sum of this form in exercise 1.2.",
         working="n/k + k is least at k = √n.",
@@ -351,7 +356,7 @@ EXERCISES: dict[str, Exercise] = {
         "2*b + 1",
         variables="b",
         domain="counts",
-        units="colours colors",
+        units=["colours", "colors", "at most"],
         hint="Columns that meet in a row need different colours. How long is a row?",
         working="A row has 2b + 1 entries, so fewer colours cannot do.\n"
         "Columns that far apart never meet.",
@@ -388,7 +393,7 @@ EXERCISES: dict[str, Exercise] = {
     "12.5": _formula(
         ["1", "0"],
         labels={
-            "true": f"(?i)^(?!.*({_BY_AD})).*(tru|exact|actual|real|f')",
+            "true": f"(?i)^(?!.*({_BY_AD})).*((?<![a-z])tru|exact|actual|real|f')",
             "AD": f"(?i){_BY_AD}",
         },
         hint="What function is relu(x) − relu(−x)? And what does each relu's rule give at 0?",

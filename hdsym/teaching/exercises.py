@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Callable, Iterable, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from contextvars import ContextVar
 from typing import Any
 
@@ -92,7 +92,8 @@ class Exercise:
         hint: str = "",
         tolerance: float = 0,
         labels: Sequence[str] | Labels = (),
-        units: str = "",
+        units: str | Sequence[str] = "",
+        given: Mapping[str, str] | None = None,
         **options: Any,
     ) -> Exercise:
         """The answer must equal `solution`: a formula, a function, or a list of formulas.
@@ -101,10 +102,12 @@ class Exercise:
         For a solution that is a number, `tolerance` is the relative error that is let pass.
         `labels` has a regular expression for each entry, by which labelled answers are sorted.
         In a dict, the keys name the entries to a student whose labels do not fit.
-        `units` has the words that may follow a formula, as in "calls passes".
+        `units` has the words that may stand beside a formula, as in "calls passes".
+        `given` has the formulas of further quantities, with which a student's working is checked.
         """
         judge = Formulas(solution, variables, domain, where, 0, tolerance)
-        judge.units, judge.wants_code = units.split(), is_code(solution)
+        judge.allow(units.split() if isinstance(units, str) else units, given or {})
+        judge.wants_code = is_code(solution)
         if len(labels) not in (0, judge.count):
             raise ValueError(f"labels must have a pattern for each of the {judge.count} entries")
         judge.labels, judge.has_own_labels = from_patterns(labels) or judge.labels, bool(labels)
@@ -226,7 +229,7 @@ class Exercise:
     def accepted(self, answer: Any) -> Any:
         """The answer if it is correct, and else the model answer, so that a notebook can go on."""
         if self.check(answer):
-            return answer
+            return self._judge.in_order(answer) if isinstance(self._judge, Judge) else answer
         print("Going on with the supplied solution, until yours is proved.")
         return self._model()
 

@@ -26,6 +26,7 @@ _WITHOUT_DETAIL = (
     "a factor is missing",
 )
 PROVED = "proved."
+NO_VALUE = "where your answer has no value"
 _POLES = re.compile(
     "poles of the formula, within (.*)|points with (.*), where the rule has no value"
 )
@@ -118,17 +119,18 @@ def _briefly(x: Any) -> Any:
     return f"{float(x):.6g}" if getattr(x, "is_Rational", False) and x.q > 10**6 else x
 
 
-def from_verdict(verdict: Verdict, *, on_arrays: bool = False) -> Feedback:
+def from_verdict(verdict: Verdict, *, on_arrays: bool = False, is_secret: bool = True) -> Feedback:
     if verdict:
         poles = [m[1] or m[2] for m in map(_POLES.match, verdict.excluded) if m]
-        but = (
-            f"proved, except for points with {', or '.join(poles)}, where your answer has no value."
-        )
+        but = f"proved, except for points with {', or '.join(poles)}, {NO_VALUE}."
         return Feedback("correct", but if poles else PROVED)
     if verdict.status == "undecided" and verdict.sizes:
         sizes = "; ".join(", ".join(f"{k} = {n}" for k, n in s.items()) for s in verdict.sizes)
         cause = verdict.leftover[0].removeprefix("for every size: ")
-        message = f"proved at small sizes ({sizes}), but not for every size: {cause}."
+        message = (
+            f"proved at small sizes ({sizes}), but not for every size: {cause}. "
+            "Operations on whole arrays are easier to prove than loops."
+        )
         return Feedback("undecided", plainly(message))
     if verdict.status == "undecided":
         # Once the formulas have been compared, what is left over may give the solution away.
@@ -138,7 +140,7 @@ def from_verdict(verdict: Verdict, *, on_arrays: bool = False) -> Feedback:
     m = verdict.mistakes[0]
     point = ", ".join(f"{s} = {_briefly(x)}" for s, x in m.point.items())
     subject = "your answer" if m.entry == "answer" else f"your {m.entry}"
-    if on_arrays or getattr(m.correct, "free_symbols", True):
+    if on_arrays or not is_secret or getattr(m.correct, "free_symbols", True):
         message = f"at {point} {subject} gives {m.claimed}, but it should be {m.true}."
     else:  # the true number is the solution
         message = f"{subject} gives {m.claimed}, which is not it."

@@ -7,7 +7,8 @@ import dataclasses
 import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -19,18 +20,21 @@ from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown
 from hdsym.kernel.terms import ONE, TRUE, ZERO, Term, replace
 from hdsym.reading import Unreadable
-from hdsym.reading.callables import flat
+from hdsym.reading.callables import flat, mapped
 from hdsym.reading.text import Parser
 from hdsym.reading.vocabulary import FormulaError
+from hdsym.rules.core import parameter_names
 from hdsym.teaching import labels, statements, student_code, typed
 from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, about_an_error, from_verdict
 from hdsym.teaching.judges import Judge, despite_guards, graded
 from hdsym.teaching.respelling import respelled
-from hdsym.teaching.statements import Entry
+from hdsym.teaching.statements import Entry, Vocabulary
 from hdsym.teaching.student_code import SAMPLES, Function, is_blank
 from hdsym.verification import Verdict
 from hdsym.verification.judge import judge
 from hdsym.verification.problem import Problem, is_function
+
+_MOST_REORDERED = 4
 
 
 @contextlib.contextmanager
@@ -51,7 +55,7 @@ class Formulas(Judge):
     def __init__(
         self, reference: Any, variables: Any, domain: str, where: Any, order: int, tolerance: float
     ) -> None:
-        self.reference, self.where, self.order, self.tolerance = reference, where, order, tolerance
+        self.where, self.order, self.tolerance = where, order, tolerance
         self.counts, self.domain = domain == "counts", domain
         facts = {"counts": {"integer": True, "positive": True}, "integers": {"integer": True}}
         self.domain = "real" if domain in facts else domain
@@ -59,6 +63,8 @@ class Formulas(Judge):
         if domain in facts:
             self.symbols = [sp.Symbol(s.name, **facts[domain]) for s in self.symbols]
         self.names = [s.name for s in self.symbols]
+        self.vocabulary = Vocabulary(self.names)
+        self.reference = mapped(self._formulas_in, reference)
         problem, values, _ = self._problem()
         self.values = list(map(problem.expressions.shown, values))
         self.count = len(values) * len(self.symbols) ** order
@@ -66,14 +72,30 @@ class Formulas(Judge):
         self.columns = len(self.symbols) if is_matrix else 0
         self.labels = labels.of_entries(len(values), self.names, order)
         self.has_own_labels = False
-        """The teacher gave the labels, so a formula with another label is only working."""
-        self.units: list[str] = []
+        """The teacher gave the labels, so a formula with another label is not the answer."""
+        self.given: dict[str, Formulas] = {}
+        """The judges of what is said about further quantities."""
         self.wants_code = False
         """The question is for code that runs on floats, so a function for SymPy will not do."""
         self.needed_at: list[int] = []
         """Values of the one variable at which a pole of the answer is not excused."""
         if not 0 <= tolerance < 1 or tolerance and (order or any(t.symbols for t in values)):
             raise ValueError("a tolerance is a number from 0 to 1, for a solution that is numeric")
+
+    def allow(self, units: Sequence[str], given: Mapping[str, str]) -> None:
+        """Let an answer have these words beside it, and these quantities in its working."""
+        if taken := given.keys() & self.names:
+            raise ValueError(f"{min(taken)} is a variable, so it cannot be given")
+        real, domain = self.domain == "real", "counts" if self.counts else self.domain
+        texts = {name: typed.formula(text, self.names, real=real) for name, text in given.items()}
+        self.vocabulary = Vocabulary(self.names, units, texts)
+        for name, text in texts.items():
+            self.given[name] = Formulas(text, self.names, domain, self.where, 0, 0)
+
+    def _formulas_in(self, x: Any) -> Any:
+        if not isinstance(x, str):
+            return x
+        return [entry.formula for entry in flat(statements.entries(x, self.vocabulary))]
 
     def _problem(self) -> tuple[Problem, list[Term], Term]:
         problem = Problem(self.domain, self.symbols)
@@ -89,12 +111,9 @@ class Formulas(Judge):
             return [t for item in flat(x) for t in self._read(problem, item, condition=condition)]
         if isinstance(x, str):
             parser = Parser(problem.expressions, self.symbols)
-            if condition:
-                return [parser.condition(x)]
-            with contextlib.suppress(FormulaError):
-                return [parser.formula(x)]
-            texts = (entry.formula for entry in flat(statements.entries(x, self.names)))
-            return [self._parsed(parser, text) for text in texts]
+            return [parser.condition(x) if condition else self._parsed(parser, x)]
+        if isinstance(x, FormulaError):
+            raise x
         if isinstance(x, sp.Basic) and not is_function(x):
             if x.has(sp.Derivative):
                 raise ValueError("it holds a derivative that is not worked out")
@@ -121,7 +140,10 @@ class Formulas(Judge):
 
     def __call__(self, answer: Any) -> list[Feedback]:
         if is_code(answer):
-            return self._of_code(student_code.by_name(answer, self.names))
+            found = self._of_code(student_code.by_name(answer, self.names))
+            if any(part.status == "wrong" for part in found) and self._may_be_reordered(answer):
+                raise student_code.other_parameters(parameter_names(answer) or [], self.names)
+            return found
         self._refuse_leftovers(answer)
         if is_blank(answer) and len(flat(answer)) != self.count:
             raise Told(*UNANSWERED)
@@ -142,6 +164,19 @@ class Formulas(Judge):
         order = labels.order([entry.label for entry in entries], self.labels)
         return [self._weighed(k, entries[place]) for k, place in enumerate(order)]
 
+    def _may_be_reordered(self, f: Function) -> bool:
+        """Whether a function with names of its own may be right with its arguments exchanged."""
+        places = student_code.named_places(f, self.names)
+        if None not in places or len(places) != len(self.names):
+            return False
+        if len(places) > _MOST_REORDERED:
+            return True
+        for order in list(itertools.permutations(range(len(places))))[1:]:
+            with contextlib.suppress(Told):
+                if all(self._of_code(lambda *xs, order=order: f(*(xs[k] for k in order)))):
+                    return True
+        return False
+
     def _of_code(self, f: Function) -> list[Feedback]:
         found: list[Feedback] = []
 
@@ -149,6 +184,7 @@ class Formulas(Judge):
             found[:] = self._compared(version)
             return max(found, key=lambda part: (part.status == "undecided", bool(part)))
 
+        f = functools.partial(_on_integers, f) if self.counts else f
         points: list[Any] = [
             [round(abs(x)) + k if self.counts else x + k for k in range(len(self.names))]
             for x in SAMPLES
@@ -165,16 +201,32 @@ class Formulas(Judge):
         for q in self.needed_at if whole.status != "wrong" and not is_for_sympy else ():
             if error := student_code.error_of(functools.partial(f, float(q))):
                 raise Told("wrong", f"at {self.names[0]} = {q} {about_an_error(error)}")
+            if isinstance(y := student_code.first_result(f, [[float(q)]]), float) and y != y:
+                raise Told("wrong", f"at {self.names[0]} = {q} your answer has no value.")
+        if self.needed_at and whole.status == "undecided" and not is_for_sympy:
+            with contextlib.suppress(Told):
+                whole = graded(decide, functools.partial(_on_floats_at, self.needed_at, f), points)
         return found or [whole] * self.count
 
     def _asked_for(self, entries: list[Entry]) -> list[Entry]:
-        """With a = b = c as two entries, and without working, if that makes their number right."""
-        if len(entries) < self.count:
-            each = [dataclasses.replace(e, label=s) for e in entries for s in (e.label, *e.aliases)]
-            return each if len(each) == self.count else entries
-        if len(entries) > self.count and self.has_own_labels and all(e.label for e in entries):
-            named = [entry for entry in entries if labels.fitting(entry.label, self.labels)]
-            return named if len(named) == self.count else entries
+        """With a = b = c as two entries, and with what is said of other quantities set aside."""
+        if len(self.labels) > 1:
+            entries = [
+                dataclasses.replace(entry, label=label)
+                for entry in entries
+                for label in labels.distinct([entry.label, *entry.aliases], self.labels)
+            ]
+        asides = tuple(entry for entry in entries if self.vocabulary.quantity(entry.label))
+        if asides and len(entries) == self.count + len(asides):
+            # Without a label, it is less sure which of the formulas is meant as the answer.
+            rivals = tuple(aside.formula for aside in asides)
+            return [
+                dataclasses.replace(
+                    e, asides=e.asides + asides, rivals=e.rivals + rivals * (not e.label)
+                )
+                for e in entries
+                if e not in asides
+            ]
         if len(entries) > self.count and any(entry.condition for entry in entries):
             raise FormulaError(statements.CASES)
         return entries
@@ -188,28 +240,49 @@ class Formulas(Judge):
             for item in answer:
                 try:
                     found.append(self._written(item))
-                except FormulaError:  # one bad entry spoils no other
-                    found.append(Entry(item))
+                except FormulaError as error:  # one bad entry spoils no other
+                    found.append(Entry(error))
             return found
         if isinstance(answer, str) and not is_blank(answer):
-            return statements.entries(answer, self.names, self.units)
+            return statements.entries(answer, self.vocabulary)
         if isinstance(answer, sp.Eq) and isinstance(answer.lhs, sp.Add | sp.Mul | sp.Pow):
             raise Told("unreadable", f"{answer.lhs} is no name. Solve for what is asked.")
         return Entry(answer, str(answer.lhs) if isinstance(answer, sp.Eq) else "")
 
     def _weighed(self, k: int, entry: Entry) -> Feedback:
-        """The verdict on an entry, unless another way to take it would give the opposite."""
+        """The verdict on an entry, if all else that the student wrote agrees with it."""
         found = self._entry(k, entry.formula)
-        others = dict.fromkeys(entry.equals, entry.formula)
-        if found.status == "wrong" and isinstance(entry.formula, str):
-            others |= dict.fromkeys(entry.rivals, entry.formula)
+        if found.status not in ("correct", "wrong"):
+            return found
+        for other in entry.equals:
+            if self._entry(k, self._worked_out(other)).status != found.status:
+                return self._question(k, other, entry.formula)
+        if found:
+            doubtful = (aside for aside in entry.asides if not self._holds(aside))
+            if aside := next(doubtful, None):
+                message = f"what does “{aside.label} = {aside.formula}” mean for your answer?"
+                return Feedback("unreadable", f"{message} Check it, or leave it out.")
+        elif isinstance(entry.formula, str):
+            others: dict[str, Any] = dict.fromkeys(entry.rivals, entry.formula)
             others |= dict.fromkeys(respelled(entry.formula, self.names), found.reading[0])
-        opposite = {"correct": ["wrong"], "wrong": ["correct", "undecided"]}.get(found.status, [])
-        for other, taken in others.items():
-            if self._entry(k, other).status in opposite:
-                question = f"is your {self._name_of(k).rstrip(',')} “{other}” or “{taken}”?"
-                return Feedback("unreadable", f"{question} Write one of these alone.")
+            for other, taken in others.items():
+                if self._entry(k, self._worked_out(other)).status in ("correct", "undecided"):
+                    return self._question(k, other, taken)
         return found
+
+    def _question(self, k: int, one: Any, other: Any) -> Feedback:
+        question = f"is your {self._name_of(k).rstrip(',')} “{one}” or “{other}”?"
+        return Feedback("unreadable", f"{question} Write one of these alone.")
+
+    def _worked_out(self, text: str) -> str:
+        with contextlib.suppress(FormulaError):
+            return typed.worked_out(text, self.names, self.vocabulary.given, self.domain == "real")
+        return text
+
+    def _holds(self, aside: Entry) -> bool:
+        judge = self.given.get(self.vocabulary.quantity(aside.label))
+        sides = map(self._worked_out, (aside.formula, *aside.equals))
+        return judge is not None and all(judge._entry(0, side) for side in sides)
 
     def _entry(self, k: int, formula: Any) -> Feedback:
         if is_blank(formula):
@@ -276,6 +349,21 @@ class Formulas(Judge):
         if not self.tolerance or given.free_symbols or not given.is_finite:
             return False
         return abs(complex(given - true)) <= (1 + 1e-9) * self.tolerance * (abs(complex(true)) or 1)
+
+
+def _on_integers(f: Function, *xs: Any) -> Any:
+    """A count is an int, though the verifier tries code on floats."""
+    return f(*(int(x) if isinstance(x, float) and x.is_integer() else x for x in xs))
+
+
+def _on_floats_at(points: Sequence[int], f: Function, x: Any) -> Any:
+    """A symbol raises no error, so only on a float does `f` reach its `except`."""
+    for q in points:
+        y = f(float(q))
+        # A number that has been rounded would pass for a mistake.
+        if float(Fraction(y).limit_denominator(1000)) == y and x == q:
+            return y
+    return f(x)
 
 
 def _has_value(formula: Term, x: Term, q: int) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -18,7 +19,15 @@ from hdsym.reading import Unreadable
 from hdsym.reading.callables import flat
 from hdsym.rules.core import parameter_names
 from hdsym.teaching import student_code
-from hdsym.teaching.feedback import UNANSWERED, Feedback, Told, from_verdict, plainly
+from hdsym.teaching.feedback import (
+    NO_VALUE,
+    PROVED,
+    UNANSWERED,
+    Feedback,
+    Told,
+    from_verdict,
+    plainly,
+)
 from hdsym.teaching.student_code import SAMPLES, Function, is_blank, tried, unreadable
 from hdsym.theorem import verify_theorem
 from hdsym.verification import Verdict, verify_jvp, verify_overload, verify_vjp
@@ -42,6 +51,10 @@ class Judge:
         """Feedback on each part."""
         raise NotImplementedError
 
+    def in_order(self, answer: Any) -> Any:
+        """A correct answer, in the form in which a notebook goes on to call it."""
+        return answer
+
 
 def require_code(answer: Any, kind: str = "function") -> None:
     if not is_function(answer):
@@ -60,6 +73,8 @@ def graded(decide: Callable[[Function], Feedback], f: Function, points: Sequence
             message = f"your code could not be followed for certain: {reason}."
             found = Feedback("undecided", plainly(message))
         except Exception as error:
+            if found is not None:  # the stand-ins may be to blame
+                break
             if cause := failure or next(iter(errors), None):
                 raise unreadable(cause) from None
             raise Told("unreadable", f"{str(error).rpartition('parts, ')[2]}.") from None
@@ -218,6 +233,21 @@ class ArrayDerivative(Judge):
         near = [[x + shake(-0.05, 0.05, np.shape(x)) for x in xs] for _ in range(8)]
         return not any(tried([call]) for call in self._calls(rule, [*near, *self._drawn()]))
 
+    def _gap(self, rule: Function) -> str:
+        """A point with an array of zeros or ones at which the function has a value, but no rule.
+
+        A proof may leave it out, if a step of the function has a kink there.
+        """
+        drawn = next(self._drawn())
+        for (k, name), entry in itertools.product(enumerate(self.names[1:]), (0.0, 1.0)):
+            xs = copy.deepcopy(drawn)
+            xs[k] = np.full_like(drawn[k], entry)[()]
+            for call in self._calls(rule, [xs]):
+                y = student_code.first_result(call, [()])
+                if y is None or not np.isfinite(np.array(flat(y), float)).all():
+                    return f"{name} = {np.full_like(drawn[k], entry, int).tolist()}"
+        return ""
+
     def _graded(self, rule: Function) -> Feedback:
         failure = tried(self._calls(rule, self._drawn()))
         if failure and not isinstance(failure, ValueError):
@@ -227,20 +257,29 @@ class ArrayDerivative(Judge):
             shapes = ", ".join(str(np.shape(x)) for x in next(self._drawn()))
             message = f"for the shapes {shapes}, {unreadable(failure).feedback.message}"
             return Feedback("wrong", message, counterexample=found.counterexample)
+        if found.message == PROVED and (gap := self._gap(rule)):
+            return Feedback("correct", f"proved, except for points such as {gap}, {NO_VALUE}.")
         if not self._is_only_a_guard(rule, verdict):
             return found
         if not self.solution:
             return Feedback("undecided", "your guard is in the way of a proof. Leave it out.")
-        model = student_code.by_name(self.solution, self.names, spare=0)
+        model = self.in_order(self.solution)
         verdict = self._verified(functools.partial(_or_else, rule, model))
         return _GUARDED if verdict else from_verdict(verdict, on_arrays=True)
 
+    def in_order(self, answer: Any) -> Function:
+        return student_code.by_name(answer, self.names, spare=0)
+
     def __call__(self, answer: Any) -> list[Feedback]:
         require_code(answer)
-        found = self._graded(student_code.by_name(answer, self.names, spare=0))
-        own = parameter_names(answer) or []
-        if not found and self.names[0] not in own:  # then it may be the last parameter
-            with contextlib.suppress(Told, ValueError):
-                if self._graded(lambda direction, *xs: answer(*xs, direction)):
-                    return [student_code.other_parameters(own, self.names).feedback]
+        question = student_code.other_parameters(parameter_names(answer) or [], self.names)
+        places = student_code.named_places(answer, self.names)
+        if (arguments := [k for k in places if k]) != sorted(arguments):
+            raise question  # the order of the results would be in doubt too
+        found = self._graded(rule := self.in_order(answer))
+        if not found and 0 not in places:  # then the direction may be the first or the last
+            for other in (answer, lambda direction, *xs: answer(*xs, direction)):
+                with contextlib.suppress(Told, ValueError):
+                    if other is not rule and self._graded(other):
+                        return [question.feedback]
         return [found]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from hdsym.teaching.feedback import Told
 from hdsym.teaching.spelling import as_function
@@ -22,13 +22,24 @@ _PART_OF_A_NAME = (
     r"|\^\{\(\w+\)\}|\^\(\w+\)\(\w+\)|\^?\*$"  # the order of a derivative, or a star
 )
 _ADJOINT = "(bar|overline|grad|adj|adjoint)?"
+_PLAIN_WORDS = """the my final answer result formula value number of total sum error new next point
+    min max minimum minimal smallest least best optimal first second third derivative slope gradient
+    jacobian hessian adjoint bar grad taylor polynomial parabola true exact actual real ad autodiff
+    engine computed saved needed stored""".split()
+"""A label of several words is made of these. Another, such as twice or not, may change it."""
 
 
-def is_label(text: str) -> bool:
-    """Whether it names a quantity, as f'(x) and dy/dx do, and is no calculation, as y/3 is."""
+def is_label(text: str, known: Collection[str] = ()) -> bool:
+    """Whether it names a quantity, as f'(x) and dy/dx do, and is no calculation, as y/3 is.
+
+    `known` has the question's own words.
+    """
     bare = re.sub(_PART_OF_A_NAME, "", text)
     if not text or re.match(_OPERATOR, text) or re.fullmatch(_QUOTIENT, bare):
         return True
+    prose = re.findall(r"(?<!\S)(?!d\w\b)[a-z]{2,}(?!\S)", bare.lower()) if " " in bare else []
+    if not set(prose) <= {*_PLAIN_WORDS, *" ".join(known).lower().split()}:
+        return False
     first = re.match(r"\\?([a-z]+)\b *[^\s']", text)
     if first and first[1] not in ("min", "max") and as_function(first[1]):
         return False
@@ -82,6 +93,12 @@ def fitting(label: str, labels: Labels) -> list[int]:
     """The entries that a label may name."""
     fits = (test(label) if callable(test) else re.search(test, label) for test in labels.values())
     return [k for k, fit in enumerate(fits) if fit]
+
+
+def distinct(written: Sequence[str], labels: Labels) -> list[str]:
+    """Of the labels of one formula, one for each entry that they name, or else the first."""
+    named = {tuple(places): label for label in written if (places := fitting(label, labels))}
+    return list(named.values()) or [written[0]]
 
 
 def order(written: Sequence[str], labels: Labels) -> list[int]:

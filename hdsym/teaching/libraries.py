@@ -6,16 +6,22 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import itertools
+import math
 import operator
 import random
 import re
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from hdsym.arrays import where
+from hdsym.derivatives import hessian as true_hessian
 from hdsym.kernel.terms import ONE, Term
+from hdsym.numbers import Dual
 from hdsym.reading.callables import flat
 from hdsym.rules import SHIPPED
 from hdsym.teaching import student_code
@@ -138,6 +144,8 @@ GRAPHS: dict[str, Function] = {
     "a program with a step that the result does not use": _discarding,
     "a second sweep over the same inputs, after their .grad is set to 0": _sweeping_twice,
 }
+_ALIKE = (1.0, 2.0), (1, 2, 0)
+"""Inputs at which many steps of these programs have equal values."""
 _METHODS: dict[str, Function] = {"relu": lambda x: where(x > 0, x, 0), "sigmoid": SHIPPED["expit"]}
 _SPECIAL = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "**": "pow"}
 
@@ -277,7 +285,21 @@ def _judged(
 ) -> Feedback:
     problem.only_scalars = True
     results = problem.shaped(problem.read(f, "your code", arguments), count, "its result")
-    return from_verdict(despite_guards(problem, value, goals(results)))
+    return from_verdict(despite_guards(problem, value, goals(results)), is_secret=False)
+
+
+def _refuted_by_a_run(
+    f: Function, point: Mapping[str, Any], truth: Mapping[str, Any]
+) -> Feedback | None:
+    """For what symbols cannot show: the first result on plain numbers that is far off."""
+    results = flat(student_code.first_result(f, [list(point.values())]))
+    for (name, true), y in zip(truth.items(), results, strict=False):
+        if isinstance(y, Real) and not math.isclose(y, true, rel_tol=1e-4, abs_tol=1e-4):
+            at = ", ".join(f"{variable} = {x}" for variable, x in point.items())
+            message = f"at {at} your {name} gives {y:g}, but it should be {true:g}."
+            exact = {sp.Symbol(s, real=True): sp.Rational(x) for s, x in point.items()}
+            return Feedback("wrong", message, counterexample=exact)
+    return None
 
 
 class NumberClass(_Library):
@@ -333,7 +355,24 @@ class Engine(_Library):
 
         if student_code.is_still_a_stub(getattr(answer, "backward", None)):
             raise Told("unanswered", "")
-        return graded(decide, swept, [[x + k for k in range(len(names))] for x in SAMPLES])
+        found = graded(decide, swept, [[x + k for k in range(len(names))] for x in SAMPLES])
+        if found.status != "wrong" and program in GRAPHS.values():
+            # Symbols are all distinct, but different nodes may hold the very same number.
+            for xs in itertools.chain(*(itertools.product(v, repeat=len(names)) for v in _ALIKE)):
+                point = dict(zip(names, xs, strict=True))
+                if (
+                    wrong := _refuted_by_a_run(swept, point, self._expected(program, point))
+                ) is not None:
+                    return wrong
+        return found
+
+    def _expected(self, program: Function, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The result and the adjoints that an engine should give."""
+        found = {}
+        for name in (name for name in point if name != "c"):
+            seeds = [Dual(x, int(variable == name)) for variable, x in point.items()]
+            found["result"], found[f"{name}.grad"] = self._truth(program, list(point), seeds).parts
+        return found
 
 
 FUNCTIONS: dict[str, Function] = {
@@ -348,9 +387,12 @@ FUNCTIONS: dict[str, Function] = {
 class HessianLoop(Judge):
     forbidden, count = student_code.DRIVERS, len(FUNCTIONS)
 
+    def in_order(self, answer: Any) -> Function:
+        return student_code.by_name(answer, ["f", "x"])
+
     def __call__(self, answer: Any) -> list[Feedback]:
         require_code(answer)
-        hessian = student_code.by_name(answer, ["f", "x"])
+        hessian = self.in_order(answer)
         return [
             self._part(hessian, *item, n)
             for item, n in zip(FUNCTIONS.items(), (1, 2, 4), strict=True)
@@ -379,6 +421,11 @@ class HessianLoop(Judge):
 
         points = [[x / 4] * n for x in SAMPLES]
         found = graded(decide, entries, points)
+        if found.status == "undecided":  # as with an array of integers, which cuts entries short
+            point = {f"x{k}": (k + 1) / 8 for k in range(n)}
+            true = np.ndenumerate(true_hessian(f, list(point.values())))
+            wrong = _refuted_by_a_run(entries, point, {f"entry {list(k)}": y for k, y in true})
+            found = found if wrong is None else wrong
         if found and n > 1:
             result = student_code.first_result(hessian, [(f, np.array(x)) for x in points])
             if result is not None and (shape := np.shape(result)) != (n, n):

@@ -24,6 +24,8 @@ def _other_spellings(text: str, names: Collection[str]) -> Iterator[tuple[int, i
             yield *m.span(1), f"({m[1]})"
     for m in re.finditer(r"(?<=[\w)]) +[([][-\d.eE*·^() ]+[)\]]$", text):  # 2√u (2e-8)
         yield *m.span(), ""
+    for m in re.finditer(r"(?<=\))(?=\d)|(?<=e)(?=x(?!p))", text):  # (x+1)2 and ex, pasted flat
+        yield *m.span(), "^"
     for m in re.finditer(r"(?<=\d)e(?=[-+]\d)", text):  # 2e-1
         yield *m.span(), "*e "
     for m in re.finditer(r"(exp|log|atan)(2|10)(?![\d.])", text):  # log2x

@@ -39,7 +39,7 @@ _LATEX = {
     r"(?<!\\) *choose(?![a-zA-Z]) *": " choose ",
     rf"(?<![\w.])(\d+)({_FRACTION})": r"(\1 + \2)",
     r"^ *#([\w ]*)=": "number =",
-    r"(?<=\S)\s*#.*|^ *#.*\n": "",
+    r"(?m)(?<=\S) +# [a-zA-Z ,.']*$|\A# [a-zA-Z ,.':]*\n": "",  # a comment without a formula
     "⟨": "[",
     "⟩": "]",
     r"\\([{}])": r"\1",
@@ -48,6 +48,7 @@ _LATEX = {
 }
 _DOUBTFUL_NUMBERS = {
     r"(?<=[)\]])\.(\d+)": r"is that a factor \1, or 0.\1? Write a *",
+    r"\.\d+(\.\.\.|…)": "which digits follow? Write a fraction",
     r"(?m)^ *-{2,} *$": "is the line of hyphens a fraction bar? Write (above)/(below)",
     rf"(?<![\w.^])(?<!\*\*)(\d+) +({_FRACTION})": r"do you mean (\1 + \2) or \1*\2?",
     rf"(?:\^|\*\*) *-?(\d+)({_FRACTION})": r"is the exponent (\1 + \2), or is \2 a factor?",

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import builtins
 import contextlib
 import dis
 import functools
 import inspect
 import itertools
+import math
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -19,10 +19,12 @@ import numpy as np
 
 import hdsym
 from hdsym.arrays.standing_in import reachable, with_stand_ins
-from hdsym.errors import is_deliberate, is_users
+from hdsym.errors import MathDomainError, is_deliberate, is_users
 from hdsym.numbers.perturbed import Perturbed
 from hdsym.reading.callables import flat
+from hdsym.reading.stand_ins import stand_in
 from hdsym.reading.traced import Traced
+from hdsym.rules.core import parameter_names
 from hdsym.teaching.feedback import UNANSWERED, Told, about_an_error
 
 Function = Callable[..., Any]
@@ -76,6 +78,20 @@ def unreadable(error: Exception) -> Told:
     return Told("unreadable", about_an_error(error))
 
 
+def _places(own: Sequence[str], names: Sequence[str]) -> dict[str, int]:
+    """Of the parameters that have the question's names. A means a, and f_1 means f1."""
+    plain = [[name.lower().replace("_", "") for name in side] for side in (own, names)]
+    is_clear = all(len(set(side)) == len(side) for side in plain)
+    keys, known = plain if is_clear else (list(own), list(names))
+    return {name: known.index(key) for name, key in zip(own, keys, strict=True) if key in known}
+
+
+def named_places(f: Function, names: Sequence[str]) -> list[int | None]:
+    """For each parameter, the place of its name among the question's, if it has one."""
+    places = _places(own := parameter_names(f) or [], names)
+    return [places.get(name) for name in own]
+
+
 def by_name(f: Function, names: Sequence[str], spare: int | None = None) -> Function:
     """`f` with these arguments in this order: by name if it uses the names, and else by position.
 
@@ -88,18 +104,21 @@ def by_name(f: Function, names: Sequence[str], spare: int | None = None) -> Func
     own = [p.name for p in parameters if p.default is p.empty or p.name in names]
     if not all(p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in parameters):
         return f
-    places = {name: names.index(name) for name in own if name in names}
+    places = _places(own, names)
     others = [name for name in own if name not in places]
     if spare is not None and len(others) == 1 and spare not in places.values():
         places[others.pop()] = spare
     if others and len(own) == 1 < len(names) and spare is None:  # a function of one vector
         return lambda *args: f(np.array(args, float if isinstance(args[0], np.generic) else object))
     if others:
-        if spare is not None and (named := [n for n in own if n.lower() == names[spare]]):
+        if spare is not None and (named := [n for n in own if places.get(n) == spare]):
             own.insert(spare, own.pop(own.index(named[0])))
         if len(own) != len(names) or any(own[k] != name for name, k in places.items()):
             raise other_parameters([p.name for p in parameters], names)
         places = {name: k for k, name in enumerate(own)}
+    leading = [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD][: len(names)]
+    if [places.get(name) for name in leading] == list(range(len(names))):
+        return f
     return lambda *args: f(**{name: args[k] for name, k in places.items()})
 
 
@@ -241,34 +260,80 @@ def is_still_a_stub(f: Any) -> bool:
 # Code that insists on floats
 
 
-class _AnyFloat(type):
+class _AnyNumber(type):
+    """Of `float` and `int` as the student's code sees them."""
+
+    original: type
+
     def __instancecheck__(cls, x: Any) -> bool:
-        return isinstance(x, builtins.float)
+        return isinstance(x, cls.original)
 
-    def __call__(cls, x: Any = 0.0) -> Any:
-        return x if type(x) is Traced else builtins.float(x)
+    def __call__(cls, x: Any = 0) -> Any:
+        if type(x) is not Traced:
+            return cls.original(x)
+        return x if cls.original is float else math.floor(x) if x >= 0 else math.ceil(x)
 
 
-def _for_new_arrays(x: Any) -> Any:
-    def make(*args: Any, **options: Any) -> Any:
-        made = x(*args, **options)
-        if x is np.empty and made.dtype == float:
-            made.fill(np.nan)  # or what happens to be in memory would be part of the proof
-        return made.astype(object) if type(made) is np.ndarray and made.dtype == float else made
+_NUMBERS: dict[type, type] = {
+    kind: _AnyNumber(kind.__name__, (), {"original": kind, "dtype": np.dtype(kind)})
+    for kind in (float, int)
+}
 
-    return make if any(x is f for f in (np.zeros, np.empty, np.ones)) else None
+
+def _type_of(x: Any) -> type:
+    return _NUMBERS.get(float if type(x) is Traced else type(x), type(x))
+
+
+def _for_symbols(make: Function, *args: Any, **options: Any) -> Any:
+    """A new array of floats, in which symbols can be stored."""
+    if args and make in (np.array, np.asarray) and any(type(x) is Traced for x in flat(args[0])):
+        entries = args[0].tolist() if type(args[0]) is np.ndarray else args[0]
+        return stand_in(make)(entries, *args[1:], **options)
+    made = make(*args, **options)
+    if type(made) is not np.ndarray or made.dtype not in (float, object):
+        return made
+    if make in (np.empty, np.empty_like):
+        made.fill(np.nan)  # or what happens to be in memory would be part of the proof
+    return made.astype(object, copy=False)
+
+
+def _comb(n: Any, k: Any) -> Any:
+    if type(n) is not Traced or type(k) is not int:
+        return math.comb(n, k)
+    if k < 0 or n < 0:
+        raise MathDomainError("math domain error")
+    return math.prod(n - j for j in range(k)) / math.factorial(k)
+
+
+def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0) -> Any:
+    if abs_tol == 0 and rel_tol < 1 and any(type(x) is not Traced and x == 0 for x in (a, b)):
+        return a == b
+    return any(abs(a - b) <= bound for bound in (abs_tol, rel_tol * abs(a), rel_tol * abs(b)))
+
+
+def _numpys_isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return abs(a - b) <= atol + rtol * abs(b)
+
+
+_NEW_ARRAYS: list[Function] = [np.array, np.asarray, np.eye, np.identity, np.empty, np.empty_like]
+_NEW_ARRAYS += [np.full, np.full_like, np.ones, np.ones_like, np.zeros, np.zeros_like]
+_STAND_INS: dict[int, Function] = {
+    **{id(make): functools.partial(_for_symbols, make) for make in _NEW_ARRAYS},
+    id(math.comb): _comb,
+    id(math.isclose): _isclose,
+    id(np.isclose): _numpys_isclose,
+}
+
+
+def _stand_in(x: Any) -> Function | None:
+    return _STAND_INS.get(id(x))
 
 
 def without_floats(f: Function) -> Function:
-    """`f`, in which a symbol passes for a float, and np.zeros can be filled with symbols."""
+    """`f`, in which a symbol passes for a float, and new arrays can be filled with symbols."""
     functions = [x for x in reachable(f)[1] if type(x) is FunctionType and is_users(x.__globals__)]
     spaces = {id(x.__globals__): x.__globals__ for x in functions}
-    any_float = _AnyFloat("float", (), {"dtype": np.dtype(float)})
-
-    def type_of(x: Any) -> type:
-        return any_float if type(x) in (Traced, float) else type(x)
-
-    lenient = {"float": any_float, "type": type_of}
+    lenient = {"float": _NUMBERS[float], "int": _NUMBERS[int], "type": _type_of}
 
     def function(*args: Any) -> Any:
         if not any(type(x) is Traced for x in flat(args)):
@@ -278,7 +343,7 @@ def without_floats(f: Function) -> Function:
                 names.update(lenient)
                 for name in lenient:
                     undo.callback(names.pop, name)
-            return with_stand_ins(f, _for_new_arrays)(*args)
+            return with_stand_ins(f, _stand_in)(*args)
 
     return function
 

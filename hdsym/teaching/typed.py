@@ -6,7 +6,7 @@ Where people would disagree on what is meant, as for 1/2x, the error asks.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
 from hdsym.reading.vocabulary import FUNCTIONS, MOST_DEPTH, FormulaError
@@ -25,15 +25,22 @@ def formula(text: str, names: Collection[str], *, real: bool = True) -> str:
     >>> formula(r"xe^x + \frac{1}{2}|x|", ["x"])
     '(x)*(e)^(x) + (((1))/((2)))*abs((x))'
     """
-    return _Reader(text, names, real).whole()
+    return _Reader(text, names, real, {}).whole()
+
+
+def worked_out(text: str, names: Collection[str], given: Mapping[str, str], real: bool) -> str:
+    """As `formula`, for text that may also use the names of some `given` formulas."""
+    return _Reader(text, [*names, *given], real, given).whole()
 
 
 class _Reader:
     """Each method reads one kind of phrase, and returns it with all operators and brackets."""
 
-    def __init__(self, text: str, names: Collection[str], real: bool) -> None:
+    def __init__(
+        self, text: str, names: Collection[str], real: bool, given: Mapping[str, str]
+    ) -> None:
         self.text, self.place, self.depth, self.in_bars = text, 0, 0, False
-        self.words, self.real = list(words(text, names)), real
+        self.words, self.real, self.given = list(words(text, names)), real, given
 
     @property
     def next(self) -> Word:
@@ -195,7 +202,7 @@ class _Reader:
         word = self.next
         if word.kind in ("number", "name"):
             self.place += 1
-            return f"({word.text})"
+            return f"({self.given.get(word.text, word.text)})"
         if word.kind == "function" or word.text == "choose":
             self.place += 1
             return self.call(word.text)

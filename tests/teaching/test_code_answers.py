@@ -166,6 +166,17 @@ def is_singular(a):
         ("10.3", lambda A, B, G: (G @ B.T, A.T @ G), "correct"),
         ("10.3", lambda x, w, g: (g @ w.T, -x.T @ g), "wrong"),
         ("10.3", lambda x, w, dout: (dout @ w.T, x.T @ dout), "unreadable"),
+        ("10.3", lambda g, b, a: (g @ a.T, b.T @ g), "unreadable"),
+        ("10.3", lambda g, b, a: (g @ b.T, a.T @ g), "unreadable"),
+        ("10.3", lambda g, B, A: (g @ B.T, A.T @ g), "unreadable"),
+        ("10.3", lambda a, b, c: (a @ c.T, b.T @ a), "unreadable"),
+        ("5.1", lambda f_2, f_1, g_1, g_2: f_2 * g_1**2 + f_1 * g_2, "correct"),
+        ("5.1", lambda fpp, fp, gp, gpp: fpp * gp**2 + fp * gpp, "unreadable"),
+        ("5.1", lambda fpp, fp, gp, gpp: fpp * gp + fp * gpp, "wrong"),
+        ("6.2", lambda n: math.comb(n, 2), "correct"),
+        ("6.2", lambda n: math.comb(n + 1, 2), "wrong"),
+        ("6.2", lambda n: int(n * (n - 1) / 2), "correct"),
+        ("6.2", lambda n: int(n / 2) * (n - 1), "wrong"),
         ("5.1", lambda g1, p, q, r: p * g1**2 + q * r, "unreadable"),
         ("2.1", lambda x1, x2, d1, d2: (x1 / x2, (d1 * x2 - x1 * d2) / x2**2), "correct"),
         ("2.1", lambda x1, x2, d1, d2: (x1 / x2, (d1 * x2 + x1 * d2) / x2**2), "wrong"),
@@ -210,6 +221,88 @@ def test_a_late_guard_is_right_only_if_it_is_reached(exp, status):
         return 0.5 if x == 0 else d
 
     assert (feedback := EXERCISES["12.1"].check(slope)).status == status, feedback
+
+
+@pytest.mark.parametrize(
+    ("is_zero", "status"),
+    [
+        (lambda x: math.isclose(x, 0), "correct"),
+        (lambda x: math.isclose(x, 0, abs_tol=1e-9), "wrong"),
+        (lambda x: np.isclose(x, 0), "wrong"),
+    ],
+)
+def test_a_guard_by_closeness_is_right_only_if_it_is_exact(is_zero, status):
+    feedback = EXERCISES["12.1"].check(lambda x: 0.5 if is_zero(x) else solutions.guarded_slope(x))
+    assert feedback.status == status, feedback
+
+
+@pytest.mark.parametrize(
+    ("exp", "at_zero", "status"),
+    [(math.exp, 0.5, "correct"), (math.exp, 1, "wrong"), (np.exp, 0.5, "wrong")],
+)
+def test_a_guard_by_an_exception_is_right_only_if_one_is_raised(exp, at_zero, status):
+    def slope(x):
+        try:
+            return (x * exp(x) - exp(x) + 1) / x**2
+        except ZeroDivisionError:
+            return at_zero
+
+    assert (feedback := EXERCISES["12.1"].check(slope)).status == status, feedback
+
+
+def test_rounding_at_a_needed_point_is_no_mistake():
+    def slope(x):
+        try:
+            return math.cos(x) * x / x
+        except ZeroDivisionError:
+            return 1
+
+    assert Exercise.derivative("sin(x)", needed_at=[0, 1]).check(slope, raises=True)
+
+
+@pytest.mark.parametrize(
+    ("key", "status"), [("id(node)", "correct"), ("id(node.data)", "wrong"), ("node.data", "wrong")]
+)
+def test_nodes_with_equal_values_are_different_nodes(key, status):
+    sweep = SWEEP.format(parameters="", first="tape, seen = [], set()", then="")
+    sweep = sweep.replace("node not in", f"{key} not in").replace("add(node)", f"add({key})")
+    feedback = EXERCISES["9.2"].check(with_methods(solutions.Node, sweep))
+    assert feedback.status == status, feedback
+
+
+@pytest.mark.parametrize(
+    ("new", "status"),
+    [
+        (lambda n: np.eye(n), "correct"),
+        (lambda n: np.full((n, n), np.nan), "correct"),
+        (lambda n: np.empty_like(np.eye(n)), "correct"),
+        (lambda n: np.array([[0.0] * n] * n), "correct"),
+        (lambda n: np.full((n, n), 0), "wrong"),
+    ],
+)
+def test_a_hessian_may_start_from_any_array_of_floats(new, status):
+    def my_hessian(f, x):
+        x, e, h = np.asarray(x, dtype=float), np.eye(len(x)), new(len(x))
+        for j, k in np.ndindex(h.shape):
+            h[j, k] = f(hd.HyperDual(x, e[j], e[k], 0)).ddx
+        return h
+
+    assert (feedback := EXERCISES["6.4"].check(my_hessian)).status == status, feedback
+
+
+def test_a_gap_at_the_kink_of_a_step_is_named():
+    def masked(g, x):
+        r = np.linalg.norm(x)
+        return (r > 1) * (g / r - x * (g @ x) / r**3) + (r <= 1) * g
+
+    assert "such as x = [0, 0]" in EXERCISES["12.3"].check(masked, raises=True).message
+    assert EXERCISES["12.3"].check(solutions.clip_vjp).message == "proved."
+
+
+def test_an_accepted_rule_takes_its_arguments_in_the_order_of_the_question():
+    rule = EXERCISES["10.2"].accepted(lambda x, bias, g: (g, g.sum(0)))
+    assert rule(np.ones((2, 1)), np.zeros((2, 1)), np.zeros(1))[1] == 2
+    assert EXERCISES["10.2"].accepted(solutions.bias_vjp) is solutions.bias_vjp
 
 
 def test_a_hessian_has_rows():

@@ -230,3 +230,73 @@ def test_a_doubtful_power_label_or_aside_is_asked_about(exercise, answer):
 )
 def test_what_is_written_around_a_formula(exercise, answer, status):
     assert (feedback := check(exercise, answer)).status == status, feedback
+
+
+@pytest.mark.parametrize(
+    ("exercise", "template", "right", "wrong"),
+    [
+        ("11.6", "At most @ colours.", "2b+1", "2b"),
+        ("1.2", "@ (h=√u)", "2√u", "3√u"),
+        ("1.2", "@, h = √u", "2√u", "3√u"),
+        ("1.2", "@ at h* = √u ≈ 1e-8", "2√u", "3√u"),
+        ("1.2", "h = √u → E = @", "2√u", "3√u"),
+        ("1.2", "min E = @", "2√u", "3√u"),
+        ("8.4", "the number of calls is @", "n(n+1)/2", "n²"),
+        ("11.4", "@ = 2√n", "n/k+k", None),
+        ("9.1", "ū = 1+2xy, x̄ = ū y = @, ȳ = x+2x²y", "y+2xy²", None),
+        ("12.5", "true: @, AD: 0", "1", "0"),
+        ("12.5", "AD gives @, the true derivative is 1", "0", "1"),
+        ("9.4", "@(ay+bx, ax)", "2", "3"),
+        ("9.4", "Hv = (4ay+4bx, 4ax)/@", "2", "4"),
+        ("9.4", "(2ay+2bx, 2ax) = @(ay+bx, ax)", "2", None),
+        ("6.5", "@[[y/2, x/2], [1/2, cos(y)/2], [0, y]]", "2", "-"),
+    ],
+)
+def test_words_working_and_factors_are_read(exercise, template, right, wrong):
+    assert (feedback := check(exercise, template.replace("@", right))).status == "correct", feedback
+    feedback = check(exercise, template.replace("@", wrong or "7"))
+    assert feedback.status == ("wrong" if wrong else "unreadable"), feedback
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer"),
+    [
+        ("1.1", "h^2 as a third of it"),
+        ("1.1", "h^2 with sign = -1"),
+        ("1.1", "h^2 # + 3x^2"),
+        ("1.1", "twice the error = h^2"),
+        ("1.1", "y = h so z = h^2"),
+        ("1.1", "y = h = z = h^2"),
+        ("1.1", "y = (h = h^2)"),
+        ("1.1", "h^2 ≈ nonsense"),
+        ("1.1", "2Matrix([h^2])"),
+        ("1.2", "2√u (h=u)"),
+        ("1.2", "h - u/h = 2√u"),
+        ("1.2", "h = u, E = 2√u"),
+        ("3.3", "(x-1) - (x-1)2/2"),
+        ("4.2", "(x+3)ex"),
+        ("5.1", "f1 g2 = f2 g1² + f1 g2"),
+        ("6.2", "n(n-1) = n(n-1)/2"),
+        ("6.3", "2x:3"),
+        ("6.3", "step = -x/3"),
+        ("8.4", "2 #calls = n(n+1)"),
+        ("9.4", "1 + 2(ay+bx, ax)"),
+        ("9.4", "2**(ay+bx, ax)"),
+        ("9.4", "2(ay+bx, ax)^2"),
+        ("11.2", f"dy/da = dy/db = {BY_A}, dy/db = {BY_B}"),
+        ("11.6", "at least 2b+1"),
+        ("12.1", f"1 = 1/2 for x = 0, {SLOPE} otherwise"),
+        ("12.5", "not true: 1, AD: 0"),
+        (formula("1/3"), "0.333..."),
+        ("1.1", "h^2 ="),
+        (derivative("x^3"), "f' = 3x^2 → f'' = 6x"),
+    ],
+)
+def test_nothing_is_passed_over_unread(exercise, answer):
+    assert (feedback := check(exercise, answer)).status == "unreadable", feedback
+
+
+@pytest.mark.parametrize("given", [{"x": "1"}, {"h": "y"}])
+def test_a_slip_in_a_given_quantity_raises(given):
+    with pytest.raises(ValueError):
+        formula("x", given=given)
