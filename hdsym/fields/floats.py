@@ -70,11 +70,11 @@ def _spherical_jn(n: Num, x: Num) -> Num:
 
 
 def _bessel(name: str, sign: int) -> Formula:
-    """By its series for a tiny real x, where SciPy loses digits, or gives NaN."""
+    """By its series for a tiny real x, where SciPy loses digits, or a pole's sign, or gives NaN."""
 
     def function(n: Num, x: Num) -> Num:
         y = _of_scipy(name)(n := _order(n), x)
-        if np.iscomplexobj(y) or not np.any(tiny := (abs(x) < 1e-5) & (x != 0) & (abs(n) < 50)):
+        if np.iscomplexobj(y) or not np.any(tiny := (abs(x) < 1e-5) & (abs(n) < 50)):
             return y
         is_mirrored = (n < 0) & (n % 1 == 0)
         order = np.where(is_mirrored, -n, n)
@@ -82,9 +82,32 @@ def _bessel(name: str, sign: int) -> Formula:
         series = (
             first * (1 + sign * x * x / 4 / (order + 1)) * np.where(is_mirrored, sign, 1) ** order
         )
-        return np.where(tiny & (order > -1), series, y)[()]
+        return np.where(tiny & ((order > -1) | (x == 0)), series, y)[()]
 
     return function
+
+
+def _hurwitz_zeta(s: Num, x: Num) -> Num:
+    """For x < 0, SciPy adds up every term, which cancel. Here the sum goes both ways from 0."""
+    zeta = _of_scipy("hurwitz_zeta")
+    if not np.any(left := (x < 0) & (x != np.rint(x)) & (s % 1 == 0)):
+        return zeta(s, x)
+    sign, y = 1 - 2 * (s % 2), zeta(s, np.where(left, x - np.floor(x), x))
+    both_ways = y + sign * zeta(s, np.where(left, np.ceil(x) - x, 1))
+    return np.where(left, both_ways - sign * zeta(s, np.where(left, 1 - x, 1)), y)[()]
+
+
+def _digamma(x: Num) -> Num:
+    """SciPy's own reflection rounds πx beside a pole."""
+    psi = _of_scipy("digamma")
+    if np.iscomplexobj(x) or not np.any(left := (x < 0) & (x != np.rint(x))):
+        return psi(x)
+    return np.where(left, psi(1 - x) - np.pi / np.tan(np.pi * (x - np.rint(x))), psi(x))[()]
+
+
+def _polygamma(n: Num, x: Num) -> Num:
+    y = (-1) ** (n + 1) * _of_scipy("gamma")(n + 1) * _hurwitz_zeta(n + 1, x)
+    return np.where(n == 0, _digamma(x), y)[()] if np.any(n == 0) else y
 
 
 def _kv(n: Num, x: Num) -> Num:
@@ -95,24 +118,60 @@ def _kv(n: Num, x: Num) -> Num:
     return np.where(lost, _of_scipy("kve")(n, x) * np.exp(-x), y)[()]
 
 
-def _hypergeometric(name: str, is_lost: Formula) -> Formula:
-    """By mpmath where `is_lost(y, ...)` says that SciPy's result y is not to be trusted."""
+def _by_balls(name: str, *args: float) -> float:
+    """Correctly rounded, or nearly so; NaN where the balls stay wide."""
+    from flint import arb, ctx
+
+    from hdsym.fields.balls import BALLS
+
+    for bits in (128, 512, 2048, 8192):
+        with ctx.workprec(bits):
+            y = BALLS.function(name)(*map(arb, args))
+            if y.rel_accuracy_bits() > 53 or abs(y) < math.ulp(0):
+                return float(y)
+    return math.nan
+
+
+def _mended(name: str, is_lost: Formula, formula: Formula | None = None) -> Formula:
+    """By Arb at the real points where `is_lost(y, ...)` says that the usual result y may be off."""
+    usual = formula or _of_scipy(name)
 
     def function(*args: Num) -> Num:
-        y, c = np.array(_of_scipy(name)(*args)), args[-2].real
-        if np.any(lost := is_lost(y, *args) & np.isfinite(sum(args)) & ((c > 0) | (c % 1 != 0))):
-            chosen = (a[lost].astype(complex) for a in np.broadcast_arrays(*args))
-            exact = _through_mpmath(name, zeroprec=1200)(*chosen)
-            y[lost] = exact if np.iscomplexobj(y) else exact.real
+        y = usual(*args)
+        if np.iscomplexobj(y) or not np.any(lost := is_lost(y, *args)):
+            return y
+        y, lost = np.array(y), lost & np.isfinite(sum(args))
+        points = zip(*(a[lost].astype(float) for a in np.broadcast_arrays(*args)), strict=True)
+        y[lost] = [_by_balls(name, *point) for point in points]
         return y[()]
 
     return function
 
 
+def _is_far_out(y: Num, n: Num, x: Num) -> Any:
+    """There SciPy's J and Y lose their phase."""
+    return abs(x) > np.where(abs(n) > 20, 1e6, 1e14)
+
+
+def _hypergeometric(name: str, is_lost: Formula) -> Formula:
+    """All of SciPy's lose digits if c < 0, or if a parameter is nearly whole."""
+
+    def is_doubtful(y: Num, *args: Num) -> Any:
+        *parameters, x = args
+        c, gaps = parameters[-1], [abs(p - np.rint(p)) for p in parameters]
+        is_odd = (c < 0) | (sum((gap > 0) & (gap < 1e-3) for gap in gaps) > 0)
+        # At a pole of c, and on the cut of ₂F₁, SciPy's conventions stand.
+        ends = sum((p <= 0) & (p % 1 == 0) for p in parameters[:-1]) > 0
+        has_value = ((c > 0) | (gaps[-1] > 0)) & ((x < 1) | ends | (name != "hyp2f1"))
+        return (is_odd | is_lost(y, *args)) & has_value
+
+    return _mended(name, is_doubtful)
+
+
 def _overflows_on_the_way(y: Num, *args: Num) -> Any:
     """₀F₁ and ₁F₁ have no poles in x, but for a large c SciPy's give ∞, NaN, 0 or few digits."""
     *above, c, x = args
-    is_doubtful = not above and (c.real > 100) & (x.real < 0)
+    is_doubtful = not above and (c > 100) & (x < 0)
     return ~np.isfinite(y) & (abs(x) < 1e4) | is_doubtful & (abs(x) < 1e6)
 
 
@@ -123,10 +182,10 @@ def _cancels_on_the_way(y: Num, a: Num, b: Num, c: Num, x: Num) -> Any:
     """
     largest = np.maximum(abs(a), np.maximum(abs(b), abs(c)))
     is_large = (largest > 10) & (largest * abs(x) > 5)
-    gap = np.where(x.real > 0, c - a - b, b - a).real
-    is_rounded = sum(1024 * p.real % 1 for p in (a, b, c)) != 0
-    is_close = is_rounded & (abs(gap - np.rint(gap)) < 1e-3) & ((x.real > 0.9) | (x.real < -2))
-    return (is_close | is_large | ~np.isfinite(y)) & (x.real < 1)
+    gap = np.where(x > 0, c - a - b, b - a)
+    is_rounded = sum(1024 * p % 1 for p in (a, b, c)) != 0
+    is_close = is_rounded & (abs(gap - np.rint(gap)) < 1e-3) & ((x > 0.9) | (x < -2))
+    return is_close | is_large | ~np.isfinite(y)
 
 
 def _undefined_where(formula: Formula, is_outside: Formula) -> Formula:
@@ -139,13 +198,11 @@ def _undefined_where(formula: Formula, is_outside: Formula) -> Formula:
     return function
 
 
-def _through_mpmath(name: str, **options: int) -> Formula:
+def _through_mpmath(name: str) -> Formula:
     def function(*args: Num) -> Num:
         import mpmath
 
-        return np.vectorize(getattr(mpmath, name), excluded=set(options), otypes=[complex])(
-            *args, **options
-        )[()]
+        return np.vectorize(getattr(mpmath, name), otypes=[complex])(*args)[()]
 
     return function
 
@@ -193,7 +250,10 @@ _FUNCTIONS: dict[str, Formula] = {
     **{name: _of_scipy(name) for name in SCIPY_NAMES},
     **{name: _reciprocal_of(name) for name in "asec acsc acot asech acsch acoth".split()},
     "pi": lambda: math.pi,
-    "jv": _bessel("jv", -1),
+    "digamma": _digamma,
+    "jv": _mended("jv", _is_far_out, _bessel("jv", -1)),
+    "yv": _mended("yv", _is_far_out),
+    **{name: _mended(name, lambda y, x: x < -1e3) for name in PARTS if name.startswith("airy")},
     "iv": _bessel("iv", 1),
     "kv": _kv,
     "spherical_jn": _spherical_jn,
@@ -201,7 +261,7 @@ _FUNCTIONS: dict[str, Formula] = {
     "hyp2f1": _undefined_where(
         _hypergeometric("hyp2f1", _cancels_on_the_way), lambda a, b, c, x: x.real > 1
     ),
-    "hurwitz_zeta": _undefined_where(_of_scipy("hurwitz_zeta"), lambda s, x: s == 1),
+    "hurwitz_zeta": _undefined_where(_hurwitz_zeta, lambda s, x: s == 1),
     "power": _power,
     "times": lambda a, b: np.where(a == 0, 0, a * b)[()],
     # + 0.0 turns √-0.0 into +0.0, so that the slope there is +∞.
@@ -209,7 +269,7 @@ _FUNCTIONS: dict[str, Formula] = {
     "hypot": _or_complex(np.hypot, lambda x, y: np.sqrt(x * x + y * y)),
     "expit": _or_complex(_of_scipy("expit"), lambda x: 1 / (1 + np.exp(-x))),
     "polygamma": _or_complex(
-        _of_scipy("polygamma"),
+        _mended("polygamma", lambda y, n, x: (n > 20) & (x > 0), _polygamma),
         lambda n, x: _through_mpmath("polygamma")(_order(n).astype(int), x),
     ),
 }

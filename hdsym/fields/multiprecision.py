@@ -12,7 +12,7 @@ from hdsym.fields.base import Field, Formula, Num
 _SAME_NAME = (
     "exp expm1 log log1p sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan "
     "acot asec acsc asinh acosh atanh acoth asech acsch atan2 sign floor ceil erf erfc erfi erfinv "
-    "gamma loggamma digamma polygamma ellipk ellipe hyp0f1 hyp1f1 hyp2f1"
+    "gamma loggamma digamma polygamma ellipk ellipe"
 )
 _RENAMED = {
     "exp1": "e1", "expi": "ei", "expn": "expint", "sine_integral": "si", "sinh_integral": "shi",
@@ -23,9 +23,33 @@ _POLYNOMIALS = {name: name for name in "legendre chebyt chebyu gegenbauer jacobi
 _POLYNOMIALS["genlaguerre"] = "laguerre"
 
 
+def _with_roots(function: Formula) -> Formula:
+    """mpmath gives up at an exact root. It is told of one only then, or tiny values would be 0."""
+
+    def value(*args: Num) -> Num:
+        try:
+            return function(*args)
+        except ValueError:
+            return function(*args, zeroprec=4 * mp.mp.prec + 1000)
+
+    return value
+
+
 def _polynomial(function: Formula) -> Formula:
-    """Without `zeroprec`, mpmath gives up at a root."""
-    return lambda n, *args: function(n, *args, zeroprec=4 * mp.mp.prec) if n else mp.mpf(1)
+    return lambda n, *args: _with_roots(function)(n, *args) if n else mp.mpf(1)
+
+
+def _bessel(function: Formula, sign: int) -> Formula:
+    """At a pole, mpmath gives +∞ whatever the sign of the first term, (x/2)ⁿ/Γ(n + 1)."""
+
+    def value(n: Num, x: Num) -> Num:
+        if mp.isint(n):
+            n = int(n.real)
+            return function(abs(n), x) * (sign if n < 0 and n % 2 else 1)
+        is_pole = x == 0 and n.imag == 0 and n.real < 0
+        return mp.inf * mp.rgamma(n.real + 1) if is_pole else function(n, x)
+
+    return value
 
 
 def _spherical(n: Num, x: Num) -> Num:
@@ -37,8 +61,8 @@ _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME
     "power": lambda x, y: mp.inf if x == 0 and mp.re(y) < 0 else x**y,
     "rint": mp.nint,
     "sinc": mp.sincpi,
-    "jv": lambda n, x: mp.besselj(int(n.real) if mp.isint(n) else n, x),
-    "iv": lambda n, x: mp.besseli(abs(int(n.real)) if mp.isint(n) else n, x),
+    "jv": _bessel(mp.besselj, -1),
+    "iv": _bessel(mp.besseli, 1),
     "yv": mp.bessely,
     "kv": mp.besselk,
     "spherical_jn": _spherical,
@@ -53,6 +77,7 @@ _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME
     "spence": lambda x: mp.re(mp.polylog(2, 1 - x)) if x >= 0 else mp.nan,
     "eval_laguerre": lambda n, x: _polynomial(mp.laguerre)(n, 0, x),
     "eval_hermitenorm": lambda n, x: _polynomial(mp.hermite)(n, x / mp.sqrt(2)) / mp.sqrt(2) ** n,
+    **{name: _with_roots(getattr(mp, name)) for name in ("hyp0f1", "hyp1f1", "hyp2f1")},
     **{ours: getattr(mp, theirs) for ours, theirs in _RENAMED.items()},
     **{f"eval_{ours}": _polynomial(getattr(mp, theirs)) for ours, theirs in _POLYNOMIALS.items()},
 }

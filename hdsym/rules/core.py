@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from hdsym.errors import UnsupportedError
 from hdsym.fields import (
     ZERO,
+    Box,
     Condition,
     Formula,
     Num,
@@ -36,6 +38,8 @@ class Caveat(NamedTuple):
 
     when: Formula
     message: str
+    by: int | None = None
+    """The argument whose derivatives it concerns, if not all."""
 
 
 class Rule:
@@ -99,10 +103,21 @@ class Rule:
         if top is None:
             return self._evaluate(args)
         if top.order <= self.order:
-            return top._apply(self, args)
+            return top._apply(self._as_needed(args) if self.caveat else self, args)
         if not field_of(top).rounds:  # or 1/y would turn an array of integers into floats
             args = tuple(together([as_objects(a) if type(a) is np.ndarray else a for a in args]))
         return self.formula(*args)
+
+    def _as_needed(self, args: tuple[Num, ...]) -> Rule:
+        """This rule, but without a caveat about an argument that is constant here."""
+        by = self.caveat.by if self.caveat else None
+        return self if by is None or isinstance(args[by], Box) else self._without_caveat
+
+    @cached_property
+    def _without_caveat(self) -> Rule:
+        quiet = object.__new__(Rule)
+        quiet.__dict__.update(self.__dict__, caveat=None)
+        return quiet
 
     def _evaluate(self, args: tuple[Num, ...]) -> Num:
         numbers = [_operand(a) for a in args]

@@ -71,15 +71,42 @@ def _gamma_weight(p: Num, a: Num, x: Num) -> Num:
 
 
 def _gamma_curvature(a: Num, x: Num) -> Num:
-    return times(a - 1, _gamma_weight(a - 2, a, x)) - _gamma_weight(a - 1, a, x)
+    return for_accuracy(
+        x,
+        lambda: _is_large(a),  # then the two terms are nearly equal
+        lambda: (a - 1 - x) * _gamma_weight(a - 2, a, x),
+        lambda: times(a - 1, _gamma_weight(a - 2, a, x)) - _gamma_weight(a - 1, a, x),
+    )
+
+
+def _by_logarithm(p: Num, x: Num) -> Num:
+    """How much of a power goes into exp. None of a small one: log x has a pole that x² lacks."""
+    return for_accuracy(x, lambda: _is_large(p), lambda: p, lambda: 0)
 
 
 def _beta_weight(p: Num, q: Num, a: Num, b: Num, x: Num) -> Num:
+    def by_logarithms() -> Num:
+        r, s = _by_logarithm(p, x), _by_logarithm(q, x)
+        scale = gammaln(a + b) - gammaln(a) - gammaln(b)
+        return power(x, p - r) * power(1 - x, q - s) * exp(xlogy(r, x) + xlogy(s, 1 - x) + scale)
+
     return for_accuracy(
         x,
         lambda: _is_large(a + b),
-        lambda: exp(xlogy(p, x) + xlogy(q, 1 - x) + gammaln(a + b) - gammaln(a) - gammaln(b)),
+        by_logarithms,
         lambda: power(x, p) * power(1 - x, q) * gamma(a + b) / gamma(a) / gamma(b),
+    )
+
+
+def _beta_curvature(a: Num, b: Num, x: Num) -> Num:
+    return for_accuracy(
+        x,
+        lambda: _is_large(a) & _is_large(b),
+        lambda: ((a - 1) * (1 - x) - (b - 1) * x) * _beta_weight(a - 2, b - 2, a, b, x),
+        lambda: (
+            times(a - 1, _beta_weight(a - 2, b - 1, a, b, x))
+            - times(b - 1, _beta_weight(a - 1, b - 2, a, b, x))
+        ),
     )
 
 
@@ -98,13 +125,20 @@ family(
 family(
     "betainc",
     lambda a, b, x: _beta_weight(a - 1, b - 1, a, b, x),
-    lambda a, b, x: (
-        times(a - 1, _beta_weight(a - 2, b - 1, a, b, x))
-        - times(b - 1, _beta_weight(a - 1, b - 2, a, b, x))
-    ),
+    _beta_curvature,
     defined="a > 0, b > 0 and 0 ≤ x ≤ 1",
     caveat=_HUGE,
 )
+
+
+def _if_large(x: Num, special: Formula, usual: Formula) -> Num:
+    """There x/π would round away the phase."""
+    return for_accuracy(x, lambda: is_huge(value_of(x), 1e3), special, usual)
+
+
+def _over(y: Num, x: Num) -> Num:
+    """y/x, but ∞ where mpmath would raise: `sici` computes Ci at 0 even if only Si is wanted."""
+    return y / x if field_of(x).rounds else y * power(x, -1)
 
 
 def _expn(n: Num, x: Num) -> Num:
@@ -122,8 +156,16 @@ expn: Rule = family(
 )
 family("exp1", lambda x: -exp(-x) / x, lambda x: exp(-x) / x * (1 + 1 / x), defined="x > 0")
 family("expi", lambda x: exp(x) / x, lambda x: exp(x) / x * (1 - 1 / x), defined="x ≠ 0")
-family("sine_integral", lambda x: sinc(x / pi(x)), lambda x: sinc.slope(0, [x / pi(x)]) / pi(x))
-family("cosine_integral", lambda x: cos(x) / x, lambda x: -(sin(x) + cos(x) / x) / x)
+family(
+    "sine_integral",
+    lambda x: _if_large(x, lambda: sin(x) / x, lambda: sinc(x / pi(x))),
+    lambda x: _if_large(
+        x, lambda: (cos(x) - sin(x) / x) / x, lambda: sinc.slope(0, [x / pi(x)]) / pi(x)
+    ),
+)
+family(
+    "cosine_integral", lambda x: _over(cos(x), x), lambda x: -_over(sin(x) + _over(cos(x), x), x)
+)
 family(
     "sinh_integral",
     lambda x: beside_zero(x, lambda: hyp0f1(like(x, 3, 2), x**2 / 4), lambda: sinh(x) / x),
@@ -131,9 +173,20 @@ family(
         x, lambda: x / 3 * hyp0f1(like(x, 5, 2), x**2 / 4), lambda: (cosh(x) - sinh(x) / x) / x
     ),
 )
-family("cosh_integral", lambda x: cosh(x) / x, lambda x: (sinh(x) - cosh(x) / x) / x)
-family("fresnel_s", lambda x: sin(pi(x) * x**2 / 2), lambda x: pi(x) * x * cos(pi(x) * x**2 / 2))
-family("fresnel_c", lambda x: cos(pi(x) * x**2 / 2), lambda x: -pi(x) * x * sin(pi(x) * x**2 / 2))
+family(
+    "cosh_integral", lambda x: _over(cosh(x), x), lambda x: _over(sinh(x) - _over(cosh(x), x), x)
+)
+
+
+def _phase(x: Num) -> Num:
+    return pi(x) * x**2 / 2
+
+
+_FAST = Caveat(
+    lambda x: is_huge(x, 2e3), "the derivatives of {name} lose digits where they swing so fast"
+)
+family("fresnel_s", lambda x: sin(_phase(x)), lambda x: pi(x) * x * cos(_phase(x)), caveat=_FAST)
+family("fresnel_c", lambda x: cos(_phase(x)), lambda x: -pi(x) * x * sin(_phase(x)), caveat=_FAST)
 
 
 def _airy(name: str) -> None:
@@ -210,25 +263,32 @@ def _delta(x: Num, m: Num) -> Num:
     return sqrt(1 - m * sin(x) ** 2)
 
 
+def _cancels(x: Num, m: Num, reach: float) -> Any:
+    """The derivatives by m subtract integrals that differ by about m·x², and divide by 1 - m."""
+    x, m = value_of(x), value_of(m)
+    return below(m, reach) | below(1 - m, reach) | below(m * x * x, reach) & compare("ne", x, 0)
+
+
 def _reduced_e(x: Num, m: Num) -> Num:
     return (ellipeinc(x, m) - m * sin(x) * cos(x) / _delta(x, m)) / (1 - m)
 
 
-def _over_twice(difference: Num, m: Num) -> Num:
+def _over_twice(difference: Num, x: Num, m: Num) -> Num:
     """The poles at m = 0 and 1 cancel, and ever further out with each derivative."""
     if (order := order_of(m)) > 1 and field_of(m).rounds:
-        reach = 2 * 1e-12 ** (1 / (order + 2))
-        if holds_anywhere(below(m, reach) | below(1 - m, reach)):
+        reach = max(2 * 1e-12 ** (1 / (order + 2)), 0.01)
+        angle = 1 if order_of(x) else x  # one that varies brings larger terms of its own
+        if holds_anywhere(_cancels(angle, m, reach)):
             warn("high derivatives of ellipkinc and ellipeinc by m lose digits here: use mpmath")
     return difference / (2 * m)
 
 
 def _f_by_m(x: Num, m: Num) -> Num:
-    return _over_twice(_reduced_e(x, m) - ellipkinc(x, m), m)
+    return _over_twice(_reduced_e(x, m) - ellipkinc(x, m), x, m)
 
 
 def _e_by_m(x: Num, m: Num) -> Num:
-    return _over_twice(ellipeinc(x, m) - ellipkinc(x, m), m)
+    return _over_twice(ellipeinc(x, m) - ellipkinc(x, m), x, m)
 
 
 def _f_twice_by_m(x: Num, m: Num) -> Num:
@@ -237,8 +297,9 @@ def _f_twice_by_m(x: Num, m: Num) -> Num:
 
 
 _CANCELS = Caveat(
-    lambda x, m: below(m, 1e-4) | below(1 - m, 1e-4),
-    "the derivatives of {name} by m lose digits where m is near 0 or 1",
+    lambda x, m: _cancels(x, m, 1e-4),
+    "the derivatives of {name} by m lose digits where m is near 0 or 1, or the angle near 0",
+    by=1,
 )
 ellipkinc: Rule = entry(
     "ellipkinc",
@@ -265,11 +326,19 @@ ellipeinc: Rule = entry(
     caveat=_CANCELS,
 )
 
+
+def _beside_one(x: Num, series: Formula, closed: Formula) -> Num:
+    """Not the series for a small x, whose digits 1 - x rounds away."""
+    return for_accuracy(
+        x, lambda: below(x, 0.25), closed, lambda: beside_zero(1 - x, series, closed)
+    )
+
+
 family(
     "spence",
-    lambda x: beside_zero(1 - x, lambda: -_gauss(2, 2, 4, 1 - x), lambda: log(x) / (1 - x)),
-    lambda x: beside_zero(
-        1 - x, lambda: _gauss(4, 4, 6, 1 - x) / 2, lambda: (1 / x + log(x) / (1 - x)) / (1 - x)
+    lambda x: _beside_one(x, lambda: -_gauss(2, 2, 4, 1 - x), lambda: log(x) / (1 - x)),
+    lambda x: _beside_one(
+        x, lambda: _gauss(4, 4, 6, 1 - x) / 2, lambda: (1 / x + log(x) / (1 - x)) / (1 - x)
     ),
     defined="x ≥ 0",
 )

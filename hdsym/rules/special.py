@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from hdsym.fields import Formula, Num, compare, field_of, order_of, value_of
 from hdsym.rules.arithmetic import exp, hypot, log, sqrt, times
 from hdsym.rules.branches import MAY_UNDERFLOW, below, for_accuracy, like, pi
@@ -152,9 +154,10 @@ ndtri: Rule = entry(
 log_ndtr: Rule = entry(
     "log_ndtr",
     lambda x: _far_out(-x / _root_two(x), lambda r, _: _root_two(x) * r - x, lambda: _hazard(x)),
-    lambda x: (
-        -_hazard(x)
-        * _far_out(-x / _root_two(x), lambda r, _: _root_two(x) * r, lambda: x + _hazard(x))
+    lambda x: _far_out(
+        -x / _root_two(x),
+        lambda r, s: 2 * r * (2 * s - r) - 1,
+        lambda: -_hazard(x) * (x + _hazard(x)),
     ),
     lambda x: log(ndtr(x)),
     domain="real",
@@ -186,15 +189,54 @@ gammaln: Rule = entry(
 )
 loggamma: Rule = entry("loggamma", digamma, lambda x: polygamma(1, x), defined="x > 0")
 
+
+def _by_order(tiny: Formula, usual: Formula) -> Formula:
+    """n - 1 would round away the digits of a tiny order n, and near 0 they count."""
+
+    def is_tiny(n: Num, x: Num) -> Num:
+        small = below(n, 1e-3) & compare("ne", n, 0)
+        return small if small is False or small is np.False_ else small & compare("ne", x, 0)
+
+    return lambda n, x: for_accuracy(
+        x, lambda: is_tiny(n, x), lambda: tiny(n, x), lambda: usual(n, x)
+    )
+
+
 jv: Rule = entry(
     "jv",
-    (None, lambda n, x: (jv(n - 1, x) - jv(n + 1, x)) / 2),
-    (None, None, lambda n, x: (jv(n - 2, x) - 2 * jv(n, x) + jv(n + 2, x)) / 4),
+    (
+        None,
+        _by_order(
+            lambda n, x: n / x * jv(n, x) - jv(n + 1, x),
+            lambda n, x: (jv(n - 1, x) - jv(n + 1, x)) / 2,
+        ),
+    ),
+    (
+        None,
+        None,
+        _by_order(
+            lambda n, x: (n * (n - 1) / x / x - 1) * jv(n, x) + jv(n + 1, x) / x,
+            lambda n, x: (jv(n - 2, x) - 2 * jv(n, x) + jv(n + 2, x)) / 4,
+        ),
+    ),
     defined="x ≥ 0, or an integer order",
 )
 iv: Rule = entry(
     "iv",
-    (None, lambda n, x: (iv(n - 1, x) + iv(n + 1, x)) / 2),
-    (None, None, lambda n, x: (iv(n - 2, x) + 2 * iv(n, x) + iv(n + 2, x)) / 4),
+    (
+        None,
+        _by_order(
+            lambda n, x: n / x * iv(n, x) + iv(n + 1, x),
+            lambda n, x: (iv(n - 1, x) + iv(n + 1, x)) / 2,
+        ),
+    ),
+    (
+        None,
+        None,
+        _by_order(
+            lambda n, x: (n * (n - 1) / x / x + 1) * iv(n, x) - iv(n + 1, x) / x,
+            lambda n, x: (iv(n - 2, x) + 2 * iv(n, x) + iv(n + 2, x)) / 4,
+        ),
+    ),
     defined="x ≥ 0, or an integer order",
 )
