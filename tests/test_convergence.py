@@ -103,6 +103,35 @@ def test_in_other_fields(one):
         hd.derivative(newton, one, 2)
 
 
+def test_a_relative_tolerance_at_a_solution_of_zero():
+    def sine(x):
+        total, term, k = x, -(x**3) / 6, 3
+        while abs(term) > 1e-16 * abs(total):
+            total, term, k = total + term, -term * x * x / (k + 1) / (k + 2), k + 2
+        return total
+
+    assert hd.derivative(sine, 0.0) == 1
+    with pytest.warns(hd.DerivativeWarning, match="stops when"):
+        hd.derivative(sine, 0.0, 3)
+
+
+def test_a_loop_that_divides_by_zero_when_it_goes_on():
+    matrix, b = np.array([[2.0, 1, 0], [1, 3, 1], [0, 1, 5]]), np.array([1.0, 2, 4])
+
+    def by_conjugate_gradients(p):
+        a, y, r, d = np.eye(3) + p * matrix, np.zeros(3), b, b
+        while r @ r > 1e-20:
+            step = (r @ r) / (d @ a @ d)
+            y, new = y + step * d, r - step * (a @ d)
+            d, r = new + (new @ new) / (r @ r) * d, new
+        return y[0]
+
+    slope = np.linalg.solve(np.eye(3) + matrix, -matrix @ np.linalg.solve(np.eye(3) + matrix, b))
+    assert hd.derivative(by_conjugate_gradients, 1.0) == pytest.approx(slope[0])
+    with pytest.warns(hd.DerivativeWarning, match="stops when"):
+        hd.derivative(by_conjugate_gradients, 0.0)
+
+
 def guarded(x):
     total = 0
     for t in x:

@@ -489,8 +489,15 @@ def test_the_value_alone_keeps_the_precision_of_its_field():
         assert hd.derivative(lambda t: t * math.sin(t), x, 0) == x * mp.sin(x)
         assert hd.derivative(mp.sin, x, 0) == mp.sin(x)
         assert hd.compile(lambda v: math.sin(v[0]) * v[1], 2).value([x, x]) == x * mp.sin(x)
-    assert hd.derivative(abs, Fraction(0), 0) == 0
+    for f in abs, float, lambda t: t.numerator, lambda t: t if t == 1 else 0:
+        assert hd.derivative(f, Fraction(1), 0) == 1
     assert hd.derivative(sp.sin, t := sp.Symbol("t"), 0) == sp.sin(t)
+
+
+def test_a_function_that_names_a_class_of_an_extension():
+    from flint import arb
+
+    assert hd.derivative(lambda t: arb(3) * t, arb(1)) == 3
 
 
 def by_identity(t):
@@ -514,6 +521,7 @@ SMALL = np.array([200, 100], np.uint8)
         lambda x: np.trapezoid(SMALL, x),
         lambda x: np.trapezoid(x, SMALL),
         lambda x: np.trapezoid(SMALL > 0, x),
+        lambda x: np.linalg.multi_dot([np.ones((2, 2), bool)] * 2 + [x]).sum(),
         lambda x: stats.norm.logpdf(SMALL, SMALL[::-1], x).sum(),
         lambda x: stats.norm.logpdf(SMALL[1], SMALL[0], x[0]),
     ],
@@ -549,7 +557,7 @@ def through_flat(x):
         lambda x: linalg.cho_factor(np.diag(x) + TURN * x[0] / 9, lower=True)[0].sum(),
         lambda x: np.apply_along_axis(lambda v: max(0.0, v[0]), 1, np.outer([-1, 1], x)).sum(),
         lambda x: np.linalg.det([[x[0], 1], [2, x[1]]]),
-        lambda x: np.linalg.solve([[x[0], 1], [0, x[1]]], [x[0], 2]).sum(),
+        lambda x: np.linalg.solve(a=[[x[0], 1], [0, x[1]]], b=[x[0], 2]).sum(),
         lambda x: np.linalg.eigvalsh([[x[0], 1], [1, x[1]]])[0],
         lambda x: abs(np.fft.fft([x[0], 1, x[1]])).sum(),
         lambda x: np.sum((x @ sparse.csr_array([[1, 0, 2], [0, 0, 3]])) ** 2),

@@ -14,9 +14,11 @@ from hdsym.arrays.dispatch import implements, lift, ndim, shape
 from hdsym.arrays.handle import array, unwrap, wrap
 from hdsym.arrays.moving import concatenate, moved, stack
 from hdsym.arrays.reductions import scattered, tied, total
+from hdsym.arrays.storage import kind_of
 from hdsym.arrays.ufuncs import concrete, conjugate, where
 from hdsym.errors import UnsupportedError
 from hdsym.fields import Box, Num, together
+from hdsym.numbers.scope import CLOSE_CALLS
 from hdsym.rules.piecewise import maximum, minimum
 
 
@@ -119,6 +121,8 @@ def _multi_dot(arrays: Any) -> Num:
     ends, middle = ({ndim(a) for a in part} for part in ([arrays[0], arrays[-1]], arrays[1:-1]))
     if len(arrays) < 2 or middle and (middle != {2} or not ends <= {1, 2}):
         raise ValueError("multi_dot takes two arrays or more, with matrices in the middle")
+    # Products of truth values are logical ones, so NumPy's choice of an order matters.
+    CLOSE_CALLS.oddities += sum(kind_of(unwrap(a)) == "b" for a in arrays) > 1
     return functools.reduce(_dot, arrays)
 
 

@@ -193,7 +193,7 @@ def _of_frozen(frozen: Any, name: str, *args: Num, **options: Num) -> Num:
 def normal_distribution(x: Any, if_needed: Any) -> Any:
     """A stand-in for the distribution, a frozen one, or a method of either; else None."""
     owner, name = (x.__self__, x.__name__) if type(x) is MethodType else (x, "")
-    if not type(owner).__module__.startswith("scipy.stats") or name and name not in _METHODS:
+    if not str(type(owner).__module__).startswith("scipy.stats") or name and name not in _METHODS:
         return None
     if type(getattr(owner, "dist", owner)).__name__ != "norm_gen":
         return None

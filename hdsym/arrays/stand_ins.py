@@ -150,8 +150,10 @@ _TAKE_LISTS = {id(from_numpy(name) or np.linalg.norm) for name in FLOATS_MATTER}
 
 
 def _on_arrays(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:
-    arrays = (array(a) if not isinstance(a, Box) and carries_derivatives(a) else a for a in args)
-    return theirs(*arrays, **options)
+    def ours(a: Any) -> Any:
+        return array(a) if not isinstance(a, Box) and carries_derivatives(a) else a
+
+    return theirs(*map(ours, args), **{key: ours(a) for key, a in options.items()})
 
 
 def for_constructors(x: Any) -> Any:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,12 @@ _LAG = 1000
 """How many times more than the value a derivative must change, to be said to lag behind it."""
 
 
+class _Run(NamedTuple):
+    rounds: Rounds
+    values: Any
+    derivatives: Any
+
+
 def report_early_exit(runs: Runs, x: Num, order: int, *, by_entry: bool) -> bool:
     """Warn if a few more rounds of a loop change a derivative, but hardly the value.
 
@@ -32,12 +39,15 @@ def report_early_exit(runs: Runs, x: Num, order: int, *, by_entry: bool) -> bool
     x = value_of(x)  # an outer differentiation makes a check of its own
     if not (usual := _watched(runs, x, order, by_entry)):
         return False
-    rounds, values, derivatives = usual
-    limit = 10 * (order + 1) * rounds.comparisons
-    for test, passes in rounds.passes.most_common(_MOST_TESTS):
-        longer = _watched(runs, x, order, by_entry, test, order, limit)
-        # A guard is overruled too, but it does not come up more often for that.
-        if longer and longer[0].passes[test] > passes and _lags(values, derivatives, *longer[1:]):
+    limit = 10 * (order + 1) * usual.rounds.comparisons
+    for test, passes in usual.rounds.passes.most_common(_MOST_TESTS):
+        longer = _watched(runs, x, order, by_entry, 0, test, order, limit)
+        if longer and np.all(np.isfinite(longer.derivatives)):
+            # A guard is overruled too, but it does not come up more often for that.
+            is_early = longer.rounds.passes[test] > passes and _lags(usual, longer)
+        else:  # the loop cannot go on, as when conjugate gradients divide 0 by 0
+            is_early = _stands_out(usual, lambda shift: _watched(runs, x, order, by_entry, shift))
+        if is_early:
             warn(
                 f"the loop with the test at {test.code.co_filename}:{test.line} stops when its "
                 "value has converged, but the derivatives have not. Let it run further steps (a "
@@ -48,9 +58,9 @@ def report_early_exit(runs: Runs, x: Num, order: int, *, by_entry: bool) -> bool
 
 
 def _watched(
-    runs: Runs, x: Num, order: int, by_entry: bool, *options: Any
-) -> tuple[Rounds, Any, Any] | None:
-    """The tests that pass, the values, and the derivatives along one line; None on failure."""
+    runs: Runs, x: Num, order: int, by_entry: bool, shift: int = 0, *options: Any
+) -> _Run | None:
+    """A run along one line, from `shift` small steps down it; None if that fails."""
     other = Runs(runs.f, runs.args, runs.argument, runs.result)
 
     def job(x: Num) -> Any:
@@ -63,7 +73,8 @@ def _watched(
             values.append(np.array(value_of(unwrap(y)), complex).ravel())
             return y
 
-        start, token = x if by_entry else plain(0 * one_like(x)), ROUNDS.set(rounds)
+        start = plain((x if by_entry else 0) + shift * size * one_like(x) / 1024)
+        token = ROUNDS.set(rounds)
         try:
             if order > 2:
                 found = forward.series(along, start, order, size)
@@ -71,22 +82,37 @@ def _watched(
                 found = forward.derivative(along, start, order) * size**order
         finally:
             ROUNDS.reset(token)
-        watched[:] = rounds, np.concatenate(values), np.array(value_of(found), complex)
+        watched.append(_Run(rounds, np.concatenate(values), np.array(value_of(found), complex)))
 
-    watched: list[Any] = []
+    watched: list[_Run] = []
     with contextlib.suppress(Exception, Endless, SystemExit):
         with warnings.catch_warnings(action="ignore"):
             other.compute(job, x)
-        return watched[0], watched[1], watched[2]
+        return watched[-1]
     return None
 
 
 @np.errstate(all="ignore")
-def _lags(values: Any, derivatives: Any, later_values: Any, later: Any) -> bool:
-    if derivatives.shape != later.shape:
+def _lags(usual: _Run, longer: _Run) -> bool:
+    if usual.derivatives.shape != longer.derivatives.shape:
         return False
-    count = min(len(values), len(later_values))  # a NaN causes further calls
-    values, later_values = values[:count], later_values[:count]
-    moved = np.max(abs(values - later_values) + 1e-13 * abs(values), initial=0)
-    rounding = 1e-10 * np.max(abs(derivatives), initial=0)
-    return bool(np.any(abs(later - derivatives) > _ERROR * abs(later) + _LAG * moved + rounding))
+    count = min(len(usual.values), len(longer.values))  # a NaN causes further calls
+    values, later = usual.values[:count], longer.values[:count]
+    moved = np.max(abs(values - later) + 1e-13 * abs(values), initial=0)
+    return bool(np.any(abs(longer.derivatives - usual.derivatives) > _slack(longer) + _LAG * moved))
+
+
+@np.errstate(all="ignore")
+def _stands_out(usual: _Run, beside: Callable[[int], _Run | None]) -> bool:
+    """Whether a derivative is off by one amount from those at four points around it."""
+    around = [run.derivatives for run in map(beside, (-2, -1, 1, 2)) if run]
+    if [d.shape for d in around] != [usual.derivatives.shape] * 4:
+        return False
+    gaps = np.array(around) - usual.derivatives
+    gap = gaps.mean(0)
+    is_steady = np.all(abs(gaps - gap) < abs(gap) / 3, axis=0)
+    return bool(np.any(is_steady & (abs(gap) > _slack(usual))))
+
+
+def _slack(run: _Run) -> Any:
+    return _ERROR * abs(run.derivatives) + 1e-10 * np.max(abs(run.derivatives), initial=0)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hdsym.arrays import Array, unwrap, wrap
+from hdsym.arrays.handle import NEW_ARRAYS
 from hdsym.arrays.primitives import broadcast, join, positions_of, take
 from hdsym.arrays.storage import Storage, unpack
 from hdsym.derivatives.inputs import Function, one_like
-from hdsym.errors import DomainError, NeedsFloats, UnsupportedError, warn
+from hdsym.errors import DerivativeWarning, DomainError, NeedsFloats, UnsupportedError, warn
 from hdsym.fields import (
     ZERO,
     Box,
@@ -107,11 +109,13 @@ def value(f: Function, x: Num) -> Num:
     """f(x), in the field of `x`. It is recorded, or `math.sin` would round it to a float."""
     if not isinstance(x, Box) and not field_of(x).rounds:
         try:
-            tape = Tape(f, x)
+            with warnings.catch_warnings(action="ignore", category=DerivativeWarning):
+                tape = Tape(f, x)
             return tape.output._value if tape.owns(tape.output) else tape.output
-        except (TypeError, ValueError) as error:  # f may call the field's own functions
-            if isinstance(error, NeedsFloats) or isinstance(error.__cause__, NeedsFloats):
-                raise
+        except (TypeError, ValueError, AttributeError) as error:  # f may want the number itself
+            needs_floats = any(isinstance(e, NeedsFloats) for e in (error, error.__cause__))
+            if needs_floats and not NEW_ARRAYS.get():
+                raise  # for a run with all stand-ins
     return unwrap(f(wrap(x) if isinstance(x, Box) else x))
 
 

@@ -57,10 +57,9 @@ ROUNDS: ContextVar[Rounds | None] = ContextVar("rounds", default=None)
 
 def after_comparing(a: Num, b: Num, truth: Any) -> Any:
     """The answer to `a < b` or the like. A constant is never the distance."""
-    x, y = value_of(a), value_of(b)
-    if isinstance(a, Box) and _is_within(x, y):
+    if isinstance(a, Box) and _is_within(a, b):
         return _answer(truth, _test_in_a_loop(distance_is_first=True))
-    if isinstance(b, Box) and _is_within(y, x):
+    if isinstance(b, Box) and _is_within(b, a):
         return _answer(truth, _test_in_a_loop(distance_is_first=False))
     return _answer(truth, None)
 
@@ -70,14 +69,16 @@ def after_isclose(truth: Any) -> Any:
     return _answer(truth, _test_in_a_loop(distance_is_first=True) if np.all(truth) else None)
 
 
-def _is_within(distance: Any, tolerance: Any) -> bool:
+def _is_within(distance: Num, tolerance: Num) -> bool:
+    """A relative tolerance may be 0, along with the solution. A constant 0 tests a sign."""
     if isinstance(tolerance, (float, int)) and not 0 < tolerance <= _LARGEST_TOLERANCE:
         return False
+    distance, tolerance = value_of(distance), value_of(tolerance)
     if isinstance(distance, float) and isinstance(tolerance, float):
-        return 0 <= distance < tolerance
+        return bool(0 <= distance <= tolerance <= _LARGEST_TOLERANCE)
     try:
-        is_small = np.all(0 < tolerance) and np.all(tolerance <= _LARGEST_TOLERANCE)
-        return bool(is_small and np.all(0 <= distance) and np.all(distance < tolerance))
+        steps = (tolerance, _LARGEST_TOLERANCE), (distance, tolerance), (0, distance)
+        return all(np.all(low <= high) for low, high in steps)
     except TypeError:  # a symbol has no size
         return False
 
