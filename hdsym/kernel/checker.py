@@ -438,7 +438,11 @@ def _compare(
         require(meaning(claim.real_where).holds(claim.where), "the point is outside `where`")
         values(claim.value)
         border = goal.order > 0 and not values.is_smooth(claim.value, frozenset(claim.variables))
-        true = _on_border(claim, goal, point, tick) if border else truth(claim, goal)
+        true = truth(claim, goal) if not border else NIL
+        if border:
+            _require_differentiable(claim, goal, point, tick)
+        if border or differs and not _has_value(plain, true):  # as sin(x)/x has none, for Si′(0)
+            true = _slope_at(claim, goal, point, tick)
         try:
             claimed = meaning(goal.strictly_real)(goal.formula)
         except Undefined:
@@ -459,6 +463,12 @@ def _compare(
         return in_new_case(exactly, Layout(), tick)
     except Undefined:
         raise Unknown("the point is outside the domain") from None
+
+
+def _has_value(meaning: Meaning[Any], t: Term) -> bool:
+    with contextlib.suppress(Undefined):
+        return meaning(t) is not None
+    return False
 
 
 def _in_balls(point: Point) -> dict[Term, Any]:
@@ -514,8 +524,8 @@ def _require_no_value_nearby(claim: Claim, goal: Goal, point: Point, tick: Tick)
         in_box(replace(goal.formula, free), moved, list(moved.values))
 
 
-def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
-    """The derivative at a point on a border, after showing that there is one."""
+def _require_differentiable(claim: Claim, goal: Goal, point: Point, tick: Tick) -> None:
+    """At a point on a border."""
     across = list(dict.fromkeys(point.across))
     beside = [x for x in claim.variables if x not in across]
     require(bool(across) and set(across) <= set(claim.variables), "the value may not be smooth")
@@ -556,9 +566,14 @@ def _on_border(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
         floors = [name for name in case.ring.names if name.kind == "floor" and name.term.symbols]
         require(not floors, "the value may jump nearby")
 
+    in_new_case(differentiable, Layout(), tick)
+
+
+def _slope_at(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
+    """The derivative at a point where there is one, by series."""
+
     def slope(case: Case) -> Term:
         values = pinned(case, point).meaning(claim.real)
         return by_series(claim, goal, values, axes(values, 1, point.depth), 1).term
 
-    in_new_case(differentiable, Layout(), tick)
     return in_new_case(slope, Layout(), tick)

@@ -27,6 +27,8 @@ from hdsym.kernel.special import (
     hermite,
     hurwitz,
     incomplete_beta,
+    incomplete_e,
+    incomplete_f,
     jacobi,
     jn,
     laguerre,
@@ -63,6 +65,10 @@ Identity: TypeAlias = Callable[..., tuple[Term, Term]]
 
 def _recurrence(z: Function, above: int, below: int) -> Identity:
     return lambda n, x: (TRUE, x * (above * z(n + 1, x) + below * z(n - 1, x)) - 2 * n * z(n, x))
+
+
+def _parity(z: Function) -> Identity:
+    return lambda n, x: (whole(n), z(n, -x) - cos(pi * n) * z(n, x))
 
 
 def _of_half_order(z: Function, order: Fraction, wave: Callable[[Term], Term]) -> Identity:
@@ -108,6 +114,11 @@ IDENTITIES: dict[str, Identity] = {
         whole(n) & (n > 0), _PSI(n, x) + cos(pi * n) * gamma(n + 1) * hurwitz(n + 1, x),
     ),
     "recurrence of ζ": lambda s, x: (TRUE, hurwitz(s, x) - hurwitz(s, x + 1) - x**-s),
+    "duplication of ζ": lambda s, x: (
+        x > 0, hurwitz(s, x) + hurwitz(s, x + HALF) - lift(2) ** s * hurwitz(s, 2 * x),
+    ),
+    "ζ(0, x)": lambda x: (TRUE, hurwitz(0, x) + x - HALF),
+    "ζ(-1, x)": lambda x: (TRUE, 12 * hurwitz(-1, x) + 6 * x * (x - 1) + 1),
     "ζ(2)": lambda: (TRUE, hurwitz(2, 1) - pi**2 / 6),
     # Incomplete Γ and B
     "recurrence of Γ(a, x)": lambda a, x: (
@@ -129,6 +140,8 @@ IDENTITIES: dict[str, Identity] = {
     "Li₁": lambda x: (TRUE, polylog(1, x) + log(1 - x)),
     "Li₀": lambda x: (TRUE, (1 - x) * polylog(0, x) - x),
     "Li₋₁": lambda x: (TRUE, (1 - x) ** 2 * polylog(-1, x) - x),
+    "Li₋₂": lambda x: (TRUE, (1 - x) ** 3 * polylog(-2, x) - x * (1 + x)),
+    "Li₋₃": lambda x: (TRUE, (1 - x) ** 4 * polylog(-3, x) - x * (1 + 4 * x + x**2)),
     "Li₂(1/2)": lambda: (TRUE, polylog(2, HALF) - pi**2 / 12 + log(2) ** 2 / 2),
     "Li₂(-1)": lambda: (TRUE, polylog(2, -1) + pi**2 / 12),
     "duplication of Li": lambda s, x: (
@@ -142,6 +155,8 @@ IDENTITIES: dict[str, Identity] = {
     "J of a negative order": lambda n, x: (whole(n), _J(-n, x) - cos(pi * n) * _J(n, x)),
     "I of a negative order": lambda n, x: (whole(n), _I(-n, x) - _I(n, x)),
     "K of a negative order": lambda n, x: (TRUE, _K(-n, x) - _K(n, x)),
+    "parity of J": _parity(_J),
+    "parity of I": _parity(_I),
     "Y by J": lambda n, x: (TRUE, sin(pi * n) * _Y(n, x) - cos(pi * n) * _J(n, x) + _J(-n, x)),
     "J of order 1/2": _of_half_order(_J, HALF, sin),
     "J of order -1/2": _of_half_order(_J, -HALF, cos),
@@ -162,6 +177,7 @@ IDENTITIES: dict[str, Identity] = {
     "recurrence of j": lambda n, x: (
         TRUE, x * (jn(n + 1, x) + jn(n - 1, x)) - (2 * n + 1) * jn(n, x),
     ),
+    "parity of j": _parity(jn),
     "j₀": lambda x: (TRUE, x * jn(0, x) - sin(x)),
     "j₋₁": lambda x: (TRUE, x * jn(-1, x) - cos(x)),
     "j by J": lambda n, x: (x > 0, sqrt(2 * x / pi) * jn(n, x) - _J(n + HALF, x)),
@@ -174,6 +190,8 @@ IDENTITIES: dict[str, Identity] = {
         (complete_e(m) - complete_k(m)) * complete_k(1 - m) + complete_e(1 - m) * complete_k(m)
         - pi / 2,
     ),
+    "K by F": lambda m: (m < 1, incomplete_f(m, pi / 2) - complete_k(m)),
+    "E at π/2": lambda m: (m <= 1, incomplete_e(m, pi / 2) - complete_e(m)),
     "K by ₂F₁": lambda m: (TRUE, complete_k(m) - pi / 2 * f21(HALF, HALF, 1, m)),
     "E by ₂F₁": lambda m: (TRUE, complete_e(m) - pi / 2 * f21(-HALF, HALF, 1, m)),
     # Orthogonal polynomials
@@ -190,6 +208,7 @@ IDENTITIES: dict[str, Identity] = {
     "Gegenbauer of the next parameter": lambda n, a, x: (
         TRUE, n * _C(n, a, x) - 2 * a * (x * _C(n - 1, a + 1, x) - _C(n - 2, a + 1, x)),
     ),
+    "parity of Gegenbauer": lambda n, a, x: (TRUE, _C(n, a, -x) - cos(pi * n) * _C(n, a, x)),
     "Chebyshev by sines": lambda n, x: (
         (n >= -1) & (x > -1) & (x < 1), sqrt(1 - x**2) * _C(n, 1, x) - sin((n + 1) * acos(x)),
     ),
@@ -198,6 +217,7 @@ IDENTITIES: dict[str, Identity] = {
     "recurrence of Hermite": lambda n, x: (
         unequal(n, -1), hermite(n + 1, x) - 2 * x * hermite(n, x) + 2 * n * hermite(n - 1, x),
     ),
+    "parity of Hermite": _parity(hermite),
     "Laguerre of degree 0": lambda a, x: (TRUE, _L(0, a, x) - 1),
     "Laguerre below degree 0": lambda n, a, x: (n < 0, _L(n, a, x)),
     "Laguerre's generating function": lambda n, a, x: (

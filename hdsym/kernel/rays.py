@@ -280,6 +280,9 @@ class Ray(Meaning[Series]):
         try:
             smooth = h.vanishes or self.form.holds(replace(f.smooth(*call.args), at))
             if smooth and all(rest.vanishes for _, rest in fixed):
+                if (series := f.maclaurin) and start.vanishes and not h.vanishes:
+                    self.form(replace(call, at))  # a pole has no such series
+                    return self._taylor(lambda k: self.form(lift(series(k, *call.args[:-1]))), h)
                 return self._taylor(
                     lambda k: (
                         self.form(replace(derivative(call, *[_PLACE] * k), at)) / math.factorial(k)

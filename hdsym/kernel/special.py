@@ -37,7 +37,7 @@ from hdsym.kernel.table import (
     sqrt,
     whole,
 )
-from hdsym.kernel.terms import FALSE, ONE, POSITIVE, TRUE, Term, equal, lift, unequal, where
+from hdsym.kernel.terms import FALSE, NIL, ONE, POSITIVE, TRUE, Term, equal, lift, unequal, where
 
 HALF = Fraction(1, 2)
 _ODD: dict[str, Any] = {"values": {0: lambda: 0}, "odd": True}
@@ -155,6 +155,15 @@ def _spherical_ball(n: Any, x: Any) -> Any:
     return scale * (-x * x / 4).hypgeom_0f1(n + 1.5, regularized=True)
 
 
+def _spherical_coefficient(k: int, n: Term) -> Term:
+    """jₙ has the powers n + 2j of x. For n < 0 it has no value at 0."""
+    total = NIL
+    for j in range(k // 2 + 1):
+        size = 2**j * math.factorial(j) * math.prod(range(1, 2 * (k - j) + 2, 2))
+        total = where(equal(n, k - 2 * j), Fraction((-1) ** j, size), total)
+    return total
+
+
 jn: Function = axiom(
     "jn",
     lambda n, x: n / x * jn(n, x) - jn(n + 1, x),
@@ -163,6 +172,7 @@ jn: Function = axiom(
     real=lambda n, x: (x >= 0) | whole(n),
     smooth=lambda n, x: nonzero(x) | whole(n),
     values={0: lambda n: where(equal(n, 0), 1, 0)},
+    maclaurin=_spherical_coefficient,
 )
 defined_as(
     "yn",
@@ -173,6 +183,11 @@ defined_as(
 
 # Elliptic integrals, of the parameter m = k²
 
+
+def _k_coefficient(k: int) -> Term:
+    return pi / 2 * Fraction(math.comb(2 * k, k), 4**k) ** 2
+
+
 complete_k: Function = axiom(
     "elliptic_k",
     lambda m: (complete_e(m) - (1 - m) * complete_k(m)) / (2 * m * (1 - m)),
@@ -180,6 +195,7 @@ complete_k: Function = axiom(
     real=lambda m: m < 1,
     between=(0, math.inf),
     values={0: lambda: pi / 2},
+    maclaurin=_k_coefficient,
 )
 complete_e: Function = axiom(
     "elliptic_e",
@@ -188,6 +204,7 @@ complete_e: Function = axiom(
     smooth=lambda m: unequal(m, 1),
     between=(0, math.inf),
     values={0: lambda: pi / 2, 1: lambda: 1},
+    maclaurin=lambda k: _k_coefficient(k) / (1 - 2 * k),
 )
 
 
@@ -230,7 +247,7 @@ incomplete_e: Function = axiom(
 
 hurwitz: Function = axiom(
     "zeta",
-    lambda s, x: -s * hurwitz(s + 1, x),
+    lambda s, x: where(equal(s, 0), -1, -s * hurwitz(s + 1, x)),
     lambda s, x: acb(s).zeta(acb(x)),
     defined=lambda s, x: unequal(s, 1) & (~at_a_pole(x) | (re(s) < 0) | equal(s, 0)),
     real=lambda s, x: (x >= 0) | whole(s),
@@ -244,6 +261,7 @@ polylog: Function = axiom(
     real=lambda s, x: (x <= 1) | at_a_pole(s),
     smooth=lambda s, x: unequal(x, 1),
     values={0: lambda s: 0, 1: lambda s: hurwitz(s, 1)},
+    maclaurin=lambda k, s: lift(k) ** -s if k else 0,
 )
 
 

@@ -68,6 +68,8 @@ class Function:
     """Real values lie strictly between these."""
     values: Mapping[Fraction | int | None, Callable[..., Operand]] = field(default_factory=dict)
     """At some last arguments, as a formula in the others."""
+    maclaurin: Callable[..., Operand] | None = None
+    """From k and the other arguments, the coefficient of xᵏ, where the slope is 0/0 at x = 0."""
     varies_in: int | None = -1
     """An argument in which it is never constant, whatever the others are."""
     odd: bool = False

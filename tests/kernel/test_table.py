@@ -13,7 +13,7 @@ from hdsym.kernel.balls import Balls, precision, to_flint
 from hdsym.kernel.identities import IDENTITIES
 from hdsym.kernel.meaning import Undefined, Unreal
 from hdsym.kernel.table import LAWS, TABLE, Unknown, derivative, pi
-from hdsym.kernel.terms import ONE, number, symbol
+from hdsym.kernel.terms import ONE, lift, number, symbol
 
 z = symbol("z", real=False)
 REALS = [
@@ -264,3 +264,13 @@ def test_identity(name):
 
 def test_exact_numbers_stay_exact():
     assert Balls({})(number(Fraction(4, 9)) ** Fraction(-3, 2) + TABLE["exp"](0)) == fmpq(35, 8)
+
+
+@pytest.mark.parametrize("name", [name for name, f in TABLE.items() if f.maclaurin])
+def test_series_at_zero(name):
+    for orders in itertools.product([0, 1, 2, 3], repeat=len(TABLE[name].slopes) - 1):
+        coefficients = (lift(TABLE[name].maclaurin(k, *map(number, orders))) for k in range(14))
+        with precision(200), mp.workdps(60):
+            x = mp.mpf(1) / 1024
+            total = sum(as_mpmath(Balls({})(c)) * x**k for k, c in enumerate(coefficients))
+            assert abs(total - REFERENCE[name](*orders, x)) < 1e-38

@@ -74,3 +74,28 @@ def test_a_field_named_integers_that_means_something_else_does_no_harm(other):
 def test_the_name_of_a_handbook_function_is_free_to_be_a_variable(name, declared):
     fields = {"variables": name} if declared else {}
     assert TextRule({"value": f"{name}^2", "gradient": f"2*{name}"} | fields).verify()
+
+
+@pytest.mark.parametrize(
+    ("value", "elsewhere", "at_zero"),
+    [
+        ("Si(x)", "sin(x)/x", "1"),
+        ("polylog(2, x)", "-log(1 - x)/x", "1"),
+        ("elliptic_k(x)", "(elliptic_e(x) - (1 - x)*elliptic_k(x))/(2*x*(1 - x))", "pi/8"),
+        ("elliptic_e(x)", "(elliptic_e(x) - elliptic_k(x))/(2*x)", "-pi/8"),
+        ("jn(1, x)", "jn(0, x) - 2*jn(1, x)/x", "1/3"),
+    ],
+)
+def test_a_guard_at_a_removable_point_is_decided(value, elsewhere, at_zero):
+    def verdict(guard):
+        return TextRule(
+            {"value": value, "gradient": f"where(x == 0, {guard}, {elsewhere})"}
+        ).verify()
+
+    assert verdict(at_zero)
+    assert list(verdict("0").counterexample.values()) == [0]
+
+
+def test_a_pole_gets_no_series_at_zero():
+    value = "where(x == 0, 1, x*jn(-1, x))"  # which is cos x
+    assert not TextRule({"value": value, "gradient": "where(x == 0, 7, -sin(x))"}, 3).verify()
