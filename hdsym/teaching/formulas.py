@@ -18,7 +18,7 @@ from hdsym.kernel.balls import Balls, to_flint
 from hdsym.kernel.certificate import Goal
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown
-from hdsym.kernel.terms import ONE, TRUE, ZERO, Term, replace
+from hdsym.kernel.terms import ONE, TRUE, Term, replace
 from hdsym.reading import Unreadable
 from hdsym.reading.callables import flat, mapped
 from hdsym.reading.text import Parser
@@ -327,8 +327,6 @@ class Formulas(Judge):
             value, by = wanted[k]
             goal = problem.goal(self._name_of(k), formula, (ONE, by))
             verdict = despite_guards(problem, value, [goal], where)
-            if verdict and verdict.excluded and not self.order:
-                verdict = _within_the_domain(problem, value, goal, where, verdict)
             if self.counts and verdict.status == "undecided":
                 verdict = _by_parity(problem, value, goal, where) or verdict
             part, shown = from_verdict(verdict), problem.expressions.shown(formula)
@@ -373,28 +371,6 @@ def _has_value(formula: Term, x: Term, q: int) -> bool:
     except Undefined:
         return False
     return True
-
-
-def _within_the_domain(
-    problem: Problem, value: Term, goal: Goal, where: Term, verdict: Verdict
-) -> Verdict:
-    """A domain such as b = y³ is itself thin, and so excuses any gap. With y³ for b it does not."""
-    solved: dict[Term, Term] = {}
-    for condition in where.args if where.op == "and" else [where]:
-        if condition.op == "compare" and condition.data == ZERO:
-            for x, y in itertools.permutations(replace(side, solved) for side in condition.args):
-                if x in problem.variables and x not in y.symbols:
-                    solved = {s: replace(t, {x: y}) for s, t in solved.items()} | {x: y}
-                    break
-    if not solved:
-        return verdict
-    case = dataclasses.replace(goal, formula=replace(goal.formula, solved))
-    found = despite_guards(problem, replace(value, solved), [case], replace(where, solved))
-    names = {x.data.name for x in solved}
-    for mistake in found.mistakes:  # which would show any value for a variable that is gone
-        for symbol in [s for s in mistake.point if s.name in names]:
-            del mistake.point[symbol]
-    return found
 
 
 def _by_parity(problem: Problem, value: Term, goal: Goal, where: Term) -> Verdict | None:
