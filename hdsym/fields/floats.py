@@ -150,7 +150,7 @@ def _mended(name: str, is_lost: Formula, formula: Formula | None = None) -> Form
 
 def _is_far_out(y: Num, n: Num, x: Num) -> Any:
     """There SciPy's J and Y lose their phase."""
-    return abs(x) > np.where(abs(n) > 20, 1e6, 1e14)
+    return abs(x) > np.where(abs(n) > 20, np.clip(1e3 * abs(n), 1e6, 1e8) + abs(n), 1e14)
 
 
 def _hypergeometric(name: str, is_lost: Formula) -> Formula:
