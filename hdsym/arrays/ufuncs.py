@@ -25,6 +25,7 @@ from hdsym.fields import (
     field_of,
     is_objects,
     is_undefined,
+    order_of,
     shape_of,
     together,
     top_box,
@@ -232,9 +233,15 @@ def _reciprocal_gamma(x: Num) -> Num:
     field = field_of(x)
     if not (field.rounds or field.name == "mpmath") or not is_real(x):
         return 1 / gamma(x)
-    left = compare("lt", value_of(x), 0.5)
-    at = where(left, x, 0)
-    return where(left, gamma(1 - at) * sin_pi(at) / pi(x), 1 / gamma(where(left, 1, x)))
+    # High derivatives feel the poles from afar, so Γ(x + 1) = x·Γ(x) moves away from them.
+    reach = order if (order := order_of(x)) > 4 else 0
+    left = compare("lt", value_of(x), 0.5 - reach)
+    at, right = where(left, x, 0), where(left, 1, x)
+    near = compare("lt", value_of(right), reach) if reach else False
+    factors: Num = 1
+    for _ in range(2 * reach):
+        factors, right = factors * where(near, right, 1), right + where(near, 1, 0)
+    return where(left, gamma(1 - at) * sin_pi(at) / pi(x), factors / gamma(right))
 
 
 def _as_numpy_tells(function: Formula) -> Formula:

@@ -31,6 +31,10 @@ def sine_integral(x):
 
 
 CASES = [
+    (ss.beta, mp.beta, (1e-10,), 2.0, 1),
+    (ss.beta, mp.beta, (-1e-10,), -8.3, 2),
+    (ss.i0e, lambda x: mp.besseli(0, x) * mp.exp(-x), (), 30.0, 12),
+    (ss.rgamma, mp.rgamma, (), 0.5, 12),
     (ss.betainc, betainc, (3, 25), 1e-7, 6),
     (ss.betainc, betainc, (25, 2), 1 - 1e-9, 5),
     (ss.betainc, betainc, (2, 30), 0.0, 5),

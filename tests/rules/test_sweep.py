@@ -18,7 +18,14 @@ import hdsym as hd
 from hdsym.rules import SHIPPED
 
 ORDERS, TOLERANCE = (1, 2, 3, 4, 6), 1e-9
-LOOSER = {"ellipkinc": 1e-4, "ellipeinc": 1e-4, "ellipkinc by x": 1e-6, "ellipeinc by x": 1e-6}
+LOOSER = {
+    "beta": 1e-6,
+    "betaln": 1e-6,
+    "ellipkinc": 1e-4,
+    "ellipeinc": 1e-4,
+    "ellipkinc by x": 1e-6,
+    "ellipeinc by x": 1e-6,
+}
 """The limits that docs/accuracy.md states."""
 
 SIZES = [1e-30, 1e-12, 1e-7, 1e-4, 0.003, 0.04, 0.3, 0.49, 0.51, 0.8, 1.0, 1.49, 1.51, 2.0, 3.7]
@@ -36,7 +43,7 @@ PARAMETERS = {
     **dict.fromkeys(
         """expit logit erf erfc erfi erfcx erfinv erfcinv ndtr ndtri log_ndtr digamma gamma gammaln
         loggamma exp1 expi sine_integral cosine_integral sinh_integral cosh_integral fresnel_s
-        fresnel_c airy_ai airy_ai_prime airy_bi airy_bi_prime ellipk ellipe spence rgamma
+        fresnel_c airy_ai airy_ai_prime airy_bi airy_bi_prime ellipk ellipe spence rgamma i0e i1e
         """.split(),
         (),
     ),
@@ -49,6 +56,7 @@ PARAMETERS = {
     },
     **dict.fromkeys("eval_gegenbauer eval_genlaguerre".split(), (DEGREES, ABOVE_MINUS_ONE)),
     "eval_jacobi": (DEGREES, ABOVE_MINUS_ONE, ABOVE_MINUS_ONE),
+    **dict.fromkeys("beta betaln".split(), ([b for b in REAL if abs(b + 1) > 1e-6],)),
     "betainc": (POSITIVE[:-1], POSITIVE[:-1]),
     "hyp1f1": (MODEST, LOWER),
     "hyp2f1": (MODEST, MODEST, LOWER),
