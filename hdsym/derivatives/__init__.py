@@ -43,7 +43,7 @@ def derivative(f: Function, x: Num, order: int = 1, *, args: Any = ()) -> Num:
     """
     order = order if type(order) is int and order >= 0 else _checked_order(order)
     point = x if type(x) is float else numbers(x)
-    runs, close_calls = Runs(f, args, scalar=type(x)), order > 2 and CLOSE_CALLS.count
+    runs, close_calls = Runs(f, args, None, None, type(x)), order > 2 and CLOSE_CALLS.count
     y = computed(runs, lambda t: forward.derivative(runs, t, order), point, lambda: x, order)
     if order > 2 and CLOSE_CALLS.count != close_calls:
         _look_for_hidden_slopes(f, point, args, 2)

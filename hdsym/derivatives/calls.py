@@ -120,7 +120,6 @@ def computed(
     given: Callable[[], Any],
     order: int,
     by_columns: Function | None = None,
-    *,
     is_series: bool = False,
 ) -> Num:
     """`job(x)`, and the checks. `order` is that of the highest derivative.
