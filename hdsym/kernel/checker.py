@@ -442,7 +442,7 @@ def _compare(
         if border:
             _require_differentiable(claim, goal, point, tick)
         if border or differs and not _has_value(plain, true):  # as sin(x)/x has none, for Si′(0)
-            true = _slope_at(claim, goal, point, tick)
+            true = slope_at(claim, goal, point, tick)
         try:
             claimed = meaning(goal.strictly_real)(goal.formula)
         except Undefined:
@@ -569,7 +569,7 @@ def _require_differentiable(claim: Claim, goal: Goal, point: Point, tick: Tick) 
     in_new_case(differentiable, Layout(), tick)
 
 
-def _slope_at(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
+def slope_at(claim: Claim, goal: Goal, point: Point, tick: Tick) -> Term:
     """The derivative at a point where there is one, by series."""
 
     def slope(case: Case) -> Term:

@@ -264,6 +264,8 @@ class Expressions:
         """An unevaluated derivative or substitution, by the kernel's own rules."""
         inner = self.read(e.expr)
         if isinstance(e, sp.Subs):
+            if len(e.variables) > 1 and any(at.has(*e.variables) for at in e.point):
+                raise Unreadable("in this Subs one substitution feeds another: use .doit()")
             pairs = zip(e.variables, e.point, strict=True)
             return replace(inner, {self.read(x): self.read(at) for x, at in pairs})
         for x, count in e.variable_count:  # x may be a call, as in d f(g(t)) / d g(t)

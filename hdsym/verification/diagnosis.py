@@ -14,10 +14,11 @@ from flint import acb, arb, fmpq
 from hdsym.kernel import checker
 from hdsym.kernel.balls import BITS, Ball, Balls, precision
 from hdsym.kernel.case import Case, Layout, in_new_case
+from hdsym.kernel.certificate import Claim
 from hdsym.kernel.checker import Refuted
 from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.table import Unknown, unfolded_subterms
-from hdsym.kernel.terms import NIL, TRUE, Term, replace, subterms
+from hdsym.kernel.terms import NIL, TRUE, Term, make, number, replace, subterms
 from hdsym.proof.clock import Clock
 from hdsym.proof.decide import decide
 from hdsym.proof.points import Values, in_balls, ordered_symbols, simple_points
@@ -30,7 +31,7 @@ from hdsym.verification.wording import Wording, written_size
 
 _SMALL, _LONGEST = 150, 20_000
 """Formulas with more subterms are shown as they are, and much longer ones not at all."""
-_MOST_CASES, _POINTS = 24, 40
+_MOST_CASES, _POINTS, _MOST_POINTS_MENDED = 24, 40, 3
 """What is spent on one guess at the right formula, or at the mistake."""
 
 
@@ -39,7 +40,7 @@ def _has(t: Term, *ops: str) -> bool:
 
 
 class Diagnosis:
-    """Hints on a refuted goal. The right formula is proved; a hint may rest on points."""
+    """The right formula for a refuted goal, and a hint, which may rest on points."""
 
     def __init__(self, problem: Problem, words: Wording, refuted: Refuted, clock: Clock) -> None:
         self.expressions, self.words, self.refuted, self.clock = (
@@ -50,6 +51,8 @@ class Diagnosis:
         )
         self.claim, self.goal, self.point = refuted.claim, refuted.goal, dict(refuted.point.values)
         self.claimed, self.true = self._numbers()
+        self.is_sure = not _has(self.claim.value, "where", "abs", "sign", "floor")
+        """The right formula is proved, or the rules of differentiation hold everywhere."""
 
     def _numbers(self) -> tuple[Ball, Ball]:
         """The formula and the truth at the point, with as many digits as they need."""
@@ -80,12 +83,17 @@ class Diagnosis:
         return Balls(in_balls(point))(t)
 
     def notes(self) -> list[str]:
+        """To be asked for after the `mistake`."""
+        name, found = self.goal.name, []
         if self.claimed is not None and is_below_resolution(self.claimed, self.true):
-            return [
-                f"the error in {self.goal.name} at this point is below "
+            found.append(
+                f"the error in {name} at this point is below "
                 "float64's resolution, so floats do not show it"
-            ]
-        return []
+            )
+        if not self.is_sure:
+            nan = ", or where a step gives NaN" * _has(self.claim.value, "defined")
+            found.append(f"the right formula for {name} may not hold where branches meet{nan}")
+        return found
 
     def mistake(self) -> Mistake:
         correct, reason, shown = None, "", self.words.shown
@@ -94,7 +102,8 @@ class Diagnosis:
                 correct = shown(truth)
                 correct = self._correct(truth)
                 reason = self._reason(correct)
-                correct = self._with_special_case(correct)
+                correct = self._with_special_case(correct, self.refuted)
+                correct = correct if self.is_sure else self._mended(correct)
         formula, numbers = self.goal.formula, [self.claimed, self.true]
         correct = self._unevaluated() if correct is None else correct
         if self.words.is_mirrored(self.goal):
@@ -110,9 +119,7 @@ class Diagnosis:
         self, formula: Expr | Term, where: Term = TRUE, *, certainly: bool = False
     ) -> bool:
         """Whether it is proved; for a hint, also if the proof is long and no case of it failed."""
-        term = formula if isinstance(formula, Term) else self._read(formula)
-        goals = (dataclasses.replace(self.goal, formula=term),)
-        claim = dataclasses.replace(self.claim, goals=goals, where=self.claim.where & where)
+        claim = self._claim_of(formula, where)
         search = Search(claim, self.clock, Limits(self.expressions.admits))
         search.try_point(self.point)
         search.simply(0 if certainly else _POINTS, lambda: bool(search.refuted))
@@ -127,6 +134,11 @@ class Diagnosis:
             and not found.gaps
             and not found.refuted
         )
+
+    def _claim_of(self, formula: Expr | Term, where: Term = TRUE) -> Claim:
+        term = formula if isinstance(formula, Term) else self._read(formula)
+        goals = (dataclasses.replace(self.goal, formula=term),)
+        return dataclasses.replace(self.claim, goals=goals, where=self.claim.where & where)
 
     def _read(self, e: Expr) -> Term:
         """In the claim's own symbols, which `where` may have made real."""
@@ -174,28 +186,40 @@ class Diagnosis:
         )
 
     def _correct(self, truth: Term) -> Expr:
-        if _has(self.claim.value, "where", "sign", "floor") and self._is_right(NIL):
-            return sp.S.Zero  # however many branches it is written in
-        if len(list(subterms(self.claim.value))) > _SMALL // 2:
-            return self.words.shown(truth)
-        forms = sorted(dict.fromkeys(self._forms(truth)), key=sp.count_ops)
-        usable = (e for e in forms if not e.has(sp.Derivative, sp.DiracDelta))
-        return next(
-            (e for e in usable if self._is_right(e, certainly=True)), self.words.shown(truth)
-        )
+        forms = [sp.S.Zero] * _has(self.claim.value, "where", "sign", "floor")  # as for steps
+        if len(list(subterms(self.claim.value))) <= _SMALL // 2:
+            forms += sorted(dict.fromkeys(self._forms(truth)), key=sp.count_ops)
+        for e in forms:
+            if not e.has(sp.Derivative, sp.DiracDelta) and self._is_right(e, certainly=True):
+                self.is_sure = True
+                return e
+        return self.words.shown(truth)
 
-    def _with_special_case(self, correct: Expr) -> Expr:
+    def _with_special_case(self, correct: Expr, found: Refuted) -> Expr:
         """On a border, the rules of differentiation may give something else than the truth."""
-        try:
-            with precision(160):
-                if not is_nonzero(self._at(self.point, self._read(correct)) - self.true):
-                    return correct
-        except (Unknown, Undefined):
-            return correct
-        here = sp.And(*(sp.Eq(s, x) for s, x in self.words.point(self.point).items()))
-        return sp.Piecewise(
-            (self.words.shown(self.refuted.truth), here), (correct, True), evaluate=False
-        )
+        point = dict(found.point.values)
+        with contextlib.suppress(Unknown, Undefined), precision(160):
+            if is_nonzero(self._at(point, self._read(correct)) - self._at(point, found.truth)):
+                weights = make("add", *(weight for weight, _ in self.goal.parts)).symbols
+                place = {s: point[s] for s in point if s not in weights - self.claim.value.symbols}
+                at = dataclasses.replace(found.point, values=place)
+                slope = checker.slope_at(self.claim, self.goal, at, self.clock.tick)
+                here = sp.And(*(sp.Eq(*map(self.words.shown, pair)) for pair in place.items()))
+                return sp.Piecewise(
+                    (self.words.shown(slope), here), (correct, True), evaluate=False
+                )
+        return correct
+
+    def _mended(self, correct: Expr) -> Expr:
+        """With a case for each point at which it is wrong, if a few of them give a proof."""
+        mended = correct
+        for _ in range(_MOST_POINTS_MENDED + 1):
+            found = decide(self._claim_of(mended), self.clock.share(0.5), most_cases=_MOST_CASES)
+            self.is_sure = bool(found.proved)
+            if not found.refuted or len(self.claim.value.symbols) > 1:
+                break
+            mended = self._with_special_case(mended, found.refuted[0])
+        return mended if self.is_sure else correct
 
     def _reason(self, correct: Expr) -> str:
         formula = self.goal.formula
@@ -330,7 +354,7 @@ class Diagnosis:
                     outside = not Balls(in_balls(self.point)).holds(region)
                 if outside and self._is_right(self.goal.formula, region):
                     shown = self.words.shown(region)
-                    elsewhere = self._agrees_somewhere(opposite)
+                    elsewhere = self._agrees_somewhere(s, opposite)
                     return (
                         f"it is right for {shown}, but not everywhere"
                         if elsewhere
@@ -338,15 +362,13 @@ class Diagnosis:
                     )
         return ""
 
-    def _agrees_somewhere(self, region: Term) -> bool:
-        """Whether the formula seems right on part of a region. A single point may be chance."""
-        claim = dataclasses.replace(self.claim, goals=(self.goal,), where=self.claim.where & region)
-        search, points = (
-            Search(claim, self.clock, Limits(self.expressions.admits)),
-            simple_points(ordered_symbols(claim)),
-        )
-        results = [search.suspects(point) for point in itertools.islice(points, 24)]
-        return results.count([]) >= sum(map(bool, results)) / 2
+    def _agrees_somewhere(self, s: Term, side: Term) -> bool:
+        """Whether the formula seems right somewhere on one side of s = 0, near it or far out."""
+        claim = dataclasses.replace(self.claim, goals=(self.goal,), where=self.claim.where & side)
+        search = Search(claim, self.clock, Limits(self.expressions.admits))
+        scales = [Fraction(5, 3) * Fraction(2) ** k for k in (-60, -12, -5, -2, -1, 0, 1, 3, 9, 30)]
+        points = (self.point | {s: number(sign * q)} for q in scales for sign in (1, -1))
+        return any(search.suspects(point, 512) == [] for point in points)
 
     def _term(self, correct: Expr) -> str:
         formula = self.words.shown(self.goal.formula)

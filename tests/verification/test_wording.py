@@ -115,3 +115,34 @@ def test_an_explanation_is_typeset_and_keeps_text_as_text():
             assert "<script" not in html
             assert "\\href" not in html
         assert "\x1b" not in str(verdict) + str(verdict.explain())
+
+
+@pytest.mark.parametrize(
+    ("value", "wrong", "at_zero"),
+    [
+        (lambda x: np.sign(x) * np.log1p(abs(x)), lambda x: 1 / (1 + x), 1),
+        (lambda x: 1.0 if x == 0 else np.expm1(x) / x, lambda x: np.exp(x) / x, sp.S.Half),
+        (lambda x: np.sign(x) * abs(x), lambda x: 2.0, 1),
+    ],
+)
+def test_the_right_formula_holds_where_branches_meet(value, wrong, at_zero):
+    verdict = hd.verify(value, wrong)
+    ((x, _),) = verdict.counterexample.items()
+    assert verdict.mistakes[0].correct.subs(x, 0) == at_zero and not verdict.notes
+
+
+def test_a_right_formula_that_is_not_proved_says_so():
+    verdict = hd.verify(lambda x, y: np.sign(x - y) * abs(x - y), lambda x, y: [2, -1])
+    correct, point = verdict.mistakes[0].correct, dict.fromkeys(verdict.counterexample, 7)
+    assert correct.subs(point) == 1 or "where branches meet" in verdict.notes[0]
+
+
+def test_only_is_not_said_of_a_formula_that_is_right_just_beyond_zero():
+    verdict = hd.verify(lambda x: np.maximum(x + 0.25, 0), lambda x: 1.0)
+    assert verdict.mistakes[0].diagnosis == "it is right for x > 0, but not everywhere"
+
+
+def test_a_special_case_of_the_right_formula_holds_for_every_tangent():
+    verdict = hd.verify_overload(lambda h: (h[0], 2 * h[1]), lambda x: np.sign(x) * abs(x))
+    x, tangent = verdict.counterexample
+    assert verdict.mistakes[0].correct.subs({x: 0, tangent: 7}) == 7
