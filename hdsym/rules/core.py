@@ -127,8 +127,8 @@ class Rule:
             return elementwise(self, together(numbers))
         if self.domain == "real" and any(map(field.is_complex, field.convert_all(numbers))):
             raise UnsupportedError(
-                f"{self.name} has no complex derivative. Differentiate with respect to the real "
-                "and imaginary parts, as two real numbers"
+                f"{self.name} has no complex derivative in hdsym: it takes real numbers only. "
+                "Write it in the real and imaginary parts, as two real numbers"
             )
         if self.has_degree and not field.rounds:
             require_a_degree(self.name, _may_be_a_degree(numbers[0]))
