@@ -9,6 +9,8 @@ formula are continuous, so they agree there everywhere.
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,11 +18,28 @@ from hdsym.kernel.case import Layout, until_it_fits
 from hdsym.kernel.certificate import Claim, Goal
 from hdsym.kernel.checker import Tick, require
 from hdsym.kernel.meaning import gap
-from hdsym.kernel.sizes.conditions import EXTREMES, Knowledge, divisor, radicand, steps
+from hdsym.kernel.sizes.conditions import (
+    EXTREMES,
+    Knowledge,
+    divisor,
+    is_test_of_a_count,
+    radicand,
+    steps,
+)
 from hdsym.kernel.sizes.normal import Normal
 from hdsym.kernel.sizes.notation import arrays_in, bind, free_indices, opened, pattern, slope
 from hdsym.kernel.table import maximum, minimum, unfolded
-from hdsym.kernel.terms import NIL, POSITIVE, ZERO, Term, compare, make, replace, subterms
+from hdsym.kernel.terms import (
+    NIL,
+    POSITIVE,
+    UNDEFINED,
+    ZERO,
+    Term,
+    compare,
+    make,
+    replace,
+    subterms,
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +55,7 @@ class ProvedInGeneral:
 def prove(claim: Claim, layout: Layout, tick: Tick) -> ProvedInGeneral:
     """The variables are entries, and a goal holds for all values of its free indices."""
     require(claim.real and not free_indices(claim.value), "the value must be one real number")
+    claim = _without_guards(claim)
     known = what_the_domain_gives(claim)
 
     def job() -> ProvedInGeneral:
@@ -58,6 +78,38 @@ def prove(claim: Claim, layout: Layout, tick: Tick) -> ProvedInGeneral:
         return ProvedInGeneral(claim, tuple(ties), tuple(forms), frozenset(normal.used))
 
     return until_it_fits(job, layout, tick)
+
+
+def _guard(t: Term) -> tuple[Term, Term] | None:
+    """For a branch that has no value on one side: its condition, and the other side."""
+    if t.op != "where" or UNDEFINED not in t.args or free_indices(t.args[0]):
+        return None
+    return (t.args[0], t.args[1]) if t.args[2] is UNDEFINED else (~t.args[0], t.args[2])
+
+
+def _without_guards(claim: Claim) -> Claim:
+    """A wider claim, in which code that raises for some input goes on instead.
+
+    The value cannot do without these conditions, so they hold throughout the domain.
+    """
+    given, seen, todo = set[Term](), set[Term](), [claim.value]
+    while todo:
+        if (t := todo.pop()) not in seen and t.op in ("add", "mul", "sum", "where"):
+            seen.add(t)
+            if guard := _guard(t):
+                given.add(guard[0])
+            todo += [guard[1]] if guard else t.args * (t.op != "where")
+
+    @functools.cache
+    def unguarded(t: Term) -> Term:
+        if (guard := _guard(t)) and guard[0] in given:
+            return unguarded(guard[1])
+        return make(t.op, *map(unguarded, t.args), data=t.data) if t.args else t
+
+    if not given:
+        return claim
+    goals = tuple(dataclasses.replace(g, formula=unguarded(g.formula)) for g in claim.goals)
+    return dataclasses.replace(claim, value=unguarded(claim.value), goals=goals)
 
 
 def truth(claim: Claim, goal: Goal, constant: frozenset[Term] = frozenset()) -> Term:
@@ -111,6 +163,8 @@ def what_the_domain_gives(claim: Claim) -> Knowledge:
 
 
 def _switch(u: Term) -> Term | None:
+    if is_test_of_a_count(u):  # it changes only where one of the conditions inside does
+        return None
     return gap(u) if u.op == "compare" else u.args[0] if u.op in ("abs", "sign") else None
 
 
@@ -125,7 +179,7 @@ def _require_values(u: Term, normal: Normal) -> None:
     """The step has a real value at almost every point, if those inside it have."""
     if (x := radicand(u)) is not None:
         require(
-            normal.knowledge.is_nonnegative(x),
+            normal.knowledge.is_nonnegative(x) or normal.is_positive(x),
             "something under a root or logarithm may be negative",
         )
     for x in (x for x in (radicand(u), divisor(u)) if x is not None):

@@ -65,6 +65,20 @@ def least(t: Term) -> Fraction | float:
     return sum(bounds) if t.op == "add" else math.prod(bounds) if plain else -math.inf
 
 
+def _is_whole(t: Term) -> bool:
+    if t.op in ("sum", "where"):
+        return all(map(_is_whole, t.args[1:] if t.op == "where" else t.args[-1:]))
+    return t.op == "number" and t.data.denominator == 1
+
+
+def is_test_of_a_count(t: Term) -> bool:
+    """Whether t compares a whole number with a fraction, as `any` does. The two never meet."""
+    if t.op != "compare":
+        return False
+    count, limit = t.args
+    return _is_whole(count) and limit.op == "number" and limit.data.denominator > 1
+
+
 class Knowledge:
     """Patterns of terms that are > 0, ≥ 0 or ≠ 0 at all indices, wherever anything is claimed."""
 

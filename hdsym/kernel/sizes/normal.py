@@ -18,7 +18,7 @@ from hdsym.kernel.case import Layout
 from hdsym.kernel.meaning import gap
 from hdsym.kernel.ratios import Name, Ratio
 from hdsym.kernel.rewrites import Algebra
-from hdsym.kernel.sizes.conditions import Knowledge, divisor, radicand
+from hdsym.kernel.sizes.conditions import Knowledge, divisor, radicand, steps
 from hdsym.kernel.sizes.notation import (
     arrays_in,
     bind,
@@ -31,8 +31,9 @@ from hdsym.kernel.sizes.notation import (
     solved,
     unturned,
 )
+from hdsym.kernel.sizes.squares import is_positive_everywhere
 from hdsym.kernel.table import Unknown, unfolded
-from hdsym.kernel.terms import BINDERS, NEGATIVE, POSITIVE, Term, make
+from hdsym.kernel.terms import BINDERS, NEGATIVE, POSITIVE, Signs, Term, make, subterms
 
 _MOST_ORDERS, _MOST_BRANCHES = 720, 2
 
@@ -43,6 +44,7 @@ class Normal(Algebra):
         self.knowledge = knowledge
         self.forms: dict[Term, Ratio] = {}
         self.indicators: set[Name] = set()
+        self.definite: dict[int, bool] = {}
 
     def __call__(self, t: Term) -> Ratio:
         if t not in self.forms:
@@ -51,6 +53,33 @@ class Normal(Algebra):
 
     def require_nonzero(self, factor: int) -> None:
         pass
+
+    def signs_of_factor(self, f: int) -> Signs:
+        return POSITIVE if self._is_definite(f) else super().signs_of_factor(f)
+
+    def _is_definite(self, f: int) -> bool:
+        if f not in self.definite:
+            real = all(name.real for name in self.names_in(self.factors[f]))
+            self.definite[f] = real and is_positive_everywhere(self.factors[f])
+        return self.definite[f]
+
+    def is_positive(self, t: Term) -> bool:
+        """At every point at which t has a value. Without branches, a normal form loses none."""
+        if self.knowledge.is_positive(t):
+            return True
+        if any(u.op not in ("number", "symbol", "add", "mul", "pow") for u in subterms(t)):
+            return False
+        if radicand(t) is not None:
+            return self.is_positive(t.args[0])
+        if not all(self.is_positive(x) for u in subterms(t) if (x := radicand(u)) is not None):
+            return False
+        constant, powers = self(t).factored
+        return constant > 0 and all(map(self._is_definite, powers))
+
+    def has_value(self, t: Term) -> bool:
+        """At every point."""
+        needed = (x for u, _ in steps(t) for x in (radicand(u), divisor(u)) if x is not None)
+        return all(map(self.is_positive, needed))
 
     def _evaluate(self, t: Term) -> Ratio:
         if t.op == "number":
@@ -115,7 +144,7 @@ class Normal(Algebra):
                 root, u = self.name_of(self.factors[f]), self.term_of(self.factors[f])
                 if root and root.term.op == "pow":
                     yield from of(self(root.term.args[0]))
-                elif arrays_in(u) and not self.knowledge.is_positive(u):
+                elif arrays_in(u) and not (self.knowledge.is_positive(u) or self._is_definite(f)):
                     yield f
 
         return set(of(self(pattern(t))))

@@ -50,6 +50,11 @@ def _holds_tensor(x: Any) -> bool:
     return any(map(_holds_tensor, x)) if isinstance(x, list | tuple) else isinstance(x, Tensor)
 
 
+def _has_rows(x: Any) -> bool:
+    """Whether this is a tensor that Python cannot loop over, since its length is a name."""
+    return isinstance(x, Tensor) and x.ndim > 0 and not isinstance(x.grid.dims[0], int)
+
+
 def _on_tensors(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
     ours = functions.checked(theirs.__name__, ours)
     return lambda *args, **options: (ours if _holds_tensor(args) else theirs)(*args, **options)
@@ -106,6 +111,10 @@ def stand_in(x: Any) -> Any:
         return _on_tensors(x, functions.full)
     if isinstance(x, ArrayRule):
         return lambda *args: with_stand_ins(x.value, stand_in)(*args)
+    if x is sum:
+        return lambda a, /, start=0: start + a.sum(0) if _has_rows(a) else sum(a, start)
+    if x is any or x is all:
+        return lambda a: bool(getattr(np, x.__name__)(a)) if _has_rows(a) and a.ndim == 1 else x(a)
     if x is len:
         return lambda a: a.shape[0] if isinstance(a, Tensor) and a.ndim else len(a)
     if name in ("logsumexp", "softmax", "log_softmax") and str(module).startswith(

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from flint import fmpq
 
 from hdsym.kernel.balls import Balls, precision
-from hdsym.kernel.case import Layout
+from hdsym.kernel.case import Layout, until_it_fits
 from hdsym.kernel.meaning import Undefined, gap
-from hdsym.kernel.ratios import OutOfRoom
 from hdsym.kernel.sizes.conditions import Knowledge
 from hdsym.kernel.sizes.normal import Normal
 from hdsym.kernel.sizes.notation import arrays_in, is_index
 from hdsym.kernel.table import Unknown
-from hdsym.kernel.terms import FALSE, TRUE, Term, make, number, replace, subterms, symbol
+from hdsym.kernel.terms import BINDERS, FALSE, TRUE, Term, make, number, replace, subterms, symbol
 from hdsym.reading import Unreadable, building
 from hdsym.reading.arrays.grid import needs_numbers
 from hdsym.reading.field import CONTEXT
@@ -49,17 +48,34 @@ def _on_this_path(t: Term) -> Term:
     return exact(make(t.op, *map(_on_this_path, t.args), data=t.data) if t.symbols else t)
 
 
+def _in_normal_form(question: Callable[[Normal], Term | None]) -> Term | None:
+    layout = Layout()
+    with contextlib.suppress(Unknown):
+        return until_it_fits(
+            lambda: question(Normal(Knowledge(), layout, lambda: None)), layout, lambda: None
+        )
+    return None
+
+
+@functools.lru_cache(maxsize=1 << 12)
 def _unless_certain(c: Term) -> Term:
-    """x > x - 1 is no branch, and the path on which it fails may have an index out of range."""
-    if c.op == "compare" and all(map(building.is_total, c.args)):
+    """x > x - 1 is no branch, and neither is whether AAᵀ + I has a Cholesky factor."""
+
+    def sign(normal: Normal) -> Term | None:
         steps = (t for t in subterms(*c.args) if t.op not in ("symbol", "number", "add", "mul"))
-        polynomial = replace(gap(c), {t: symbol(f"\0{k}") for k, t in enumerate(steps)})
-        with contextlib.suppress(Unknown, OutOfRoom):
-            if (
-                q := Normal(Knowledge(), Layout(), lambda: None)(polynomial).constant()
-            ) is not None:
-                return TRUE if (q > 0) - (q < 0) in c.data else FALSE
-    return c
+        q = normal(replace(gap(c), {t: symbol(f"\0{k}") for k, t in enumerate(steps)})).constant()
+        return None if q is None else TRUE if (q > 0) - (q < 0) in c.data else FALSE
+
+    def has_value(normal: Normal) -> Term | None:
+        return TRUE if normal.has_value(c.args[0]) else None
+
+    if c.op == "and" and all(_unless_certain(part) is TRUE for part in c.args):
+        return TRUE
+    is_plain = c.op == "compare" and all(map(building.is_total, c.args))
+    answer = (
+        _in_normal_form(sign if is_plain else has_value) if is_plain or c.op == "defined" else None
+    )
+    return c if answer is None else answer
 
 
 def holds(condition: Term) -> bool:
@@ -67,6 +83,8 @@ def holds(condition: Term) -> bool:
         needs_numbers("a branch on a size")
     if condition.op == "not":
         return not holds(condition.args[0])
+    if any(t.op in BINDERS for t in subterms(condition)):
+        return CONTEXT.get().branch(condition)
     c = _on_this_path(condition) if is_discrete(condition) else _unless_certain(condition)
     return c is TRUE if c in (TRUE, FALSE) else CONTEXT.get().branch(c)
 

@@ -7,12 +7,13 @@ import inspect
 import itertools
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
-from hdsym.kernel.terms import NIL, ONE, Term, lift
+from hdsym.kernel.terms import NEGATIVE, NIL, ONE, POSITIVE, Term, compare, lift
 from hdsym.reading import Unreadable, building
 from hdsym.reading.arrays import algebra, choices, grid, linear, slices
 from hdsym.reading.arrays.grid import Grid, Place, common, indicator, needs_numbers
@@ -111,8 +112,10 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 
 
 def _logic(every: bool, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    if not a.grid.is_fixed:
-        needs_numbers("all or any")
+    if not a.grid.is_fixed:  # a count is never 1/2, so this comparison has no border
+        odd_ones = total(np.where(a, int(not every), int(every)), axis, keepdims=keepdims)
+        signs = NEGATIVE if every else POSITIVE
+        return Tensor(grid.mapped(lambda t: compare(t, Fraction(1, 2), signs), odd_ones.grid))
     fold = np.frompyfunc(building.both if every else building.either, 2, 1, identity=term_of(every))
     truths = grid.mapped(building.as_condition, a.grid).terms
     return from_objects(fold.reduce(truths, axis, keepdims=keepdims, initial=term_of(every)))

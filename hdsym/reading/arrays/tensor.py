@@ -203,6 +203,8 @@ class Tensor(NDArrayOperatorsMixin):
         return n if isinstance(n, int) else needs_numbers("len(x), unlike x.shape[0],")
 
     def __iter__(self) -> Iterator[Tensor]:
+        if self.ndim and not isinstance(self.grid.dims[0], int):
+            needs_numbers("a loop over an axis")
         return (self[k] for k in range(len(self)))
 
     def __bool__(self) -> bool:
