@@ -19,6 +19,7 @@ from hdsym.kernel.meaning import Undefined
 from hdsym.kernel.sizes import checker as in_general
 from hdsym.kernel.sizes.checker import ProvedInGeneral
 from hdsym.kernel.table import Unknown
+from hdsym.kernel.terms import Term
 from hdsym.proof.clock import Clock, OutOfTime
 from hdsym.proof.decide import decide
 from hdsym.proof.points import Values, in_balls, ordered_symbols, simple_points, tidied
@@ -30,6 +31,10 @@ from hdsym.verification.arrays.claims import ArrayClaim, BadClaim, Derivatives, 
 from hdsym.verification.net import Net, points_of
 
 MOST_UNKNOWNS, _BORDER_SECONDS = 150, 1.5
+_ROUNDED = (
+    "the formulas differ only within the rounding of their constants. If one was computed from "
+    "others, as an inverse or a product of matrices is, make those arguments and compute it inside"
+)
 Sizes = dict[str, int]
 
 
@@ -39,6 +44,15 @@ class Trial:
     def __init__(self, read: ArrayClaim, sizes: Sizes, clock: Clock) -> None:
         self.read, self.sizes, self.switches = read, sizes, borders.switches(read.claim.value)
         self.search = Search(read.claim, clock, self.limits(0))
+        self._probed: set[tuple[Term, ...]] = set()
+
+    def probes(self) -> Iterator[Values]:
+        """The points on borders that have not been tried to the end."""
+        simple = simple_points(ordered_symbols(self.read.claim))
+        for point in borders.probes(self.read, next(itertools.chain(self.search.agreeing, simple))):
+            if (key := tuple(point.values())) not in self._probed:
+                yield point
+                self._probed.add(key)
 
     def limits(self, most_ties: int) -> Limits:
         """Kinks that meet can cancel by chance, as two relus with opposite inputs do."""
@@ -103,6 +117,8 @@ class Decider:
     def run(self) -> Outcome:
         with contextlib.suppress(_Settled), self._noting(), np.errstate(all="ignore"):
             self._every_size() if self.names else self._given_shapes()
+        if any(trial.search.discounted for trial in self.trials):
+            self.outcome.obstacles.insert(0, _ROUNDED)
         self.outcome.agreeing = sum(len(trial.search.agreeing) for trial in self.trials)
         return self.outcome
 
@@ -134,11 +150,21 @@ class Decider:
                 [tuple(n if n == 1 else f"n{n}" for n in s) for s in self.shapes]
             )
             self.outcome.obstacles.clear()
-            with self._noting():
-                self._accept(self._almost_everywhere(trial.read, 0.3), trial.read)
-            self._probe_borders()
-            if proof := self._case_by_case(trial, self.clock.share(0.9), 400):
+            # With branches that proof can be slow, and the one by cases says more.
+            hurried = self._without_cases(trial, 0.05 if trial.switches else 0.3)
+            self._probe_borders(0.1)
+            if proof := self._case_by_case(trial, self.clock.share(0.85), 400):
                 self._settle(proof, trial.read)
+            self._probe_borders()
+            if hurried:
+                self._without_cases(trial, 0.7)
+
+    def _without_cases(self, trial: Trial, share: float) -> bool:
+        """Try to prove the claim almost everywhere, and tell whether that ran out of time."""
+        with self._noting(), contextlib.suppress(OutOfTime):
+            self._accept(self._almost_everywhere(trial.read, share), trial.read)
+            return False
+        return True
 
     def _settle(self, proof: Proved | ProvedInGeneral, read: ArrayClaim) -> None:
         self.outcome.proof, self.outcome.read = proof, read
@@ -170,16 +196,14 @@ class Decider:
                 search.simply(60, lambda: len(search.agreeing) >= enough or bool(search.refuted))
             self._refute(trial, list(search.refuted.values()))
 
-    def _probe_borders(self) -> None:
-        clock = self.clock.share(0.25)
+    def _probe_borders(self, share: float = 0.25) -> None:
+        """This goes on from where it stopped the last time."""
+        clock, self.outcome.borders_left = self.clock.share(share), False
         for trial in (trial for trial in self.trials if trial.switches):
             search = Search(trial.read.claim, clock, trial.limits(1))
-            example = next(iter(trial.search.agreeing), None) or next(
-                simple_points(ordered_symbols(trial.read.claim))
-            )
             try:
                 with clock.enforced():
-                    for point in borders.probes(trial.read, example):
+                    for point in trial.probes():
                         if not search.refuted:
                             search.try_point(point)
                     more = 20 * (not trial.search.agreeing)
@@ -261,15 +285,21 @@ class Decider:
 
     def _accept(self, proof: ProvedInGeneral, read: ArrayClaim) -> None:
         """The borders that such a proof leaves out are looked into at the smallest sizes."""
-        covered = not proof.ties
+        needs_cases = bool(proof.ties) and borders.has_thin_branch(proof.claim.value)
         if proof.ties:
-            self._probe_borders()
+            self._probe_borders(0.1 if needs_cases else 0.25)
             for trial in self.trials[:2]:
-                full = self._case_by_case(trial, self.clock.share(0.2, _BORDER_SECONDS), 100)
-                covered |= bool(full)
+                if needs_cases:
+                    full = self._case_by_case(
+                        trial, self.clock.share(0.3 if self.names else 0.8), 400
+                    )
+                else:
+                    full = self._case_by_case(trial, self.clock.share(0.2, _BORDER_SECONDS), 100)
+                needs_cases &= not full
                 if full and not self.names:
                     self._settle(full, trial.read)
-        if not covered and borders.has_thin_branch(read.claim.value):
+            self._probe_borders()
+        if needs_cases:
             raise Unknown("the function has a special case, and the rule was not proved there")
         if not any(trial.search.agreeing for trial in self.trials):
             raise Unknown("found no point of the domain")

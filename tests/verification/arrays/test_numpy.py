@@ -500,3 +500,42 @@ def test_a_search_on_the_borders_that_runs_out_of_time_is_noted(monkeypatch):
 
     monkeypatch.setattr(borders, "probes", too_slow)
     assert "ran out of time" in str(relu_rule())
+
+
+def guarded_log(x):
+    if np.any(x <= 0):
+        raise ValueError("x must be positive")
+    return np.log(x)
+
+
+def square_if_positive(x):
+    return x**2 if np.all(x > 0) else -x
+
+
+@pytest.mark.parametrize(
+    "f, vjp, is_right",
+    [
+        (guarded_log, lambda g, x: g / x, True),
+        (guarded_log, lambda g, x: g / np.exp(guarded_log(x)), True),
+        (guarded_log, lambda g, x: g / x + 0 * guarded_log(x - 1e-9), False),
+        (np.log1p, lambda g, x: g / (1 + x) + 0 * guarded_log(x), False),
+        (square_if_positive, lambda g, x: -g if np.any(x <= 0) else 2 * g * x, True),
+        (square_if_positive, lambda g, x: 2 * g * x if np.any(x > 0) else -g, False),
+        (square_if_positive, lambda g, x: 2 * g * x if np.all(x > 0) & (len(x) < 9) else -g, False),
+        (square_if_positive, lambda g, x: 2 * g * x if len(x) == (x > 0).sum() < 9 else -g, False),
+    ],
+)
+def test_all_and_any_for_every_size(f, vjp, is_right):
+    assert bool(hd.verify_vjp(f, vjp, [("n",)])) == is_right
+
+
+def test_a_loop_over_a_named_axis_is_named():
+    verdict = hd.verify_vjp(lambda x: x.sum(), lambda g, x: np.stack([g for _ in x]), [("n",)])
+    assert "a loop over an axis" in verdict.leftover[0]
+
+
+def test_a_matrix_that_was_computed_in_floats_is_named():
+    a = np.random.default_rng(0).normal(size=(3, 3))
+    q = a.T @ a
+    verdict = hd.verify_vjp(lambda x: ((a @ x) ** 2).sum(), lambda g, x: 2 * g * q @ x, [(3,)])
+    assert verdict.status == "undecided" and "rounding" in verdict.leftover[0]
