@@ -46,6 +46,9 @@ jnp.linalg.cholesky(a) + jsl.cho_solve(jsl.cho_factor(a), x)
 jsl.solve_triangular(x, v, trans=1) + jsl.solve_triangular(x, v, lower=True, unit_diagonal=True)
 jsl.lu_solve(jsl.lu_factor(x[:2, :2]), v[:2]) * jnp.linalg.det(x)
 jax.nn.softmax(jnp.where(np.tri(3, dtype=bool), x, -jnp.inf)) + jnp.cross(v, x)
+jnp.fft.ifft(jnp.fft.fft(v) * jnp.fft.fft(x)).real + jnp.fft.fft2(x).imag + jnp.fft.rfft(v)[1].imag
+jnp.fft.irfft(jnp.fft.rfft(x, 4) ** 2)[:, :3] + jnp.fft.irfft2(jnp.fft.fft2(x)[:, :2], (3, 3))
+v * jnp.clip(8 * x, -7.5, 9).astype("int8") + jnp.sign(x).astype("int8") * 3
 """
 TORCH_NAMED = """
 x.sum(0) * x.mean() + x.prod(1) + x.amax(0) - x.min() + x.max(1).values + x.var(1, correction=0)
@@ -76,6 +79,12 @@ torch.linalg.solve_triangular(a, x, upper=False, left=False, unitriangular=True)
 x.masked_fill(torch.ones(3, 3).triu(1).bool(), -math.inf).softmax(1) + torch.linalg.cross(v, x[1])
 F.cross_entropy(x, index) + F.batch_norm(x, None, None, training=True) + F.group_norm(x[None], 1)
 written(x)
+torch.fft.ifft(torch.fft.fft(v) * torch.fft.fft(x)).real + torch.fft.fft2(x, norm="ortho").imag
+torch.fft.irfft(torch.fft.rfft(x, 4) ** 2)[:, :3] + torch.fft.irfft2(torch.fft.fft2(x), (3, 3))
+torch.fft.fft(x).imag.mul_(2)[0].add_(v) + torch.fft.hfft(torch.fft.fft(v), 3, norm="forward")
+v * (8 * x).clamp(-7.5, 9).to(torch.int8) + (3 * x).round().clamp(0, 3).to(torch.uint8)
+torch.linalg.det(x[:2, :2]) * v + torch.linalg.lu_factor(x[1:, :2].detach())[0].sum() + v[0].item()
+v[0][v[0] > 0].sum() + (v[v > 0] * v[v > 0]).sum() * len((v[:1] > 0).nonzero())
 """
 
 

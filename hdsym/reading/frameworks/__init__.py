@@ -6,5 +6,6 @@ jax_graphs     and torch_graphs: the walk through a graph
 operations     and the other jax_ and torch_ modules: our meaning for each operation
 values         constants and casts
 watching       what a graph does not show
+catching       which `except` clauses it shows faithfully
 elementwise    a function that is read without `shapes`
 """

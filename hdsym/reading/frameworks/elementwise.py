@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,12 +14,18 @@ import sympy as sp
 from hdsym.kernel import table
 from hdsym.kernel.certificate import Goal
 from hdsym.kernel.terms import BINDERS, ONE, Term, make, replace, subterms, symbol
-from hdsym.reading import NeedsNumbers, NeedsShapes, building
+from hdsym.reading import NeedsNumbers, NeedsShapes, Unreadable, building
+from hdsym.reading.arrays.calls import read_arrays
 from hdsym.reading.arrays.grid import Dims, Grid
-from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.callables import Program
 from hdsym.reading.expressions import Expressions
-from hdsym.reading.frameworks.framework import Framework, Function, TraceFailed, holding_the_rest
+from hdsym.reading.frameworks.framework import (
+    Framework,
+    Function,
+    NeedsValues,
+    TraceFailed,
+    holding_the_rest,
+)
 
 _MATRIX = symbol("rows", integer=True), symbol("columns", integer=True)
 
@@ -47,6 +54,12 @@ class Reading:
                 return self._read(function, order)
             except NeedsNumbers as reason:
                 raise NeedsShapes(reason.what.rstrip(",")) from None
+            except NeedsValues as reason:
+                if self.dims:  # on one number, each way through the code can be followed
+                    self.dims, self.goals, self.programs = (), [], []
+                    with contextlib.suppress(Unreadable):
+                        self._read(function, order)
+                raise reason from None
             except TraceFailed:
                 if not self.dims or self.value is not None:  # a derivative must take what f does
                     raise
@@ -133,10 +146,10 @@ class Reading:
         grids = [Grid.of(self.dims, functools.partial(_entry, s)) for s in symbols]
         entries = {g.terms.item(): s for g, s in zip(grids, symbols, strict=True)}
         results = []
-        for y in graph(list(map(Tensor, grids))):
-            if y.grid.dims != self.dims and (y.grid.dims or y.grid[()].symbols):
+        for y in read_arrays(lambda *xs: graph(xs), grids, self.expressions, several=True):
+            if y is None or y.dims != self.dims and (y.dims or y[()].symbols):
                 raise NeedsShapes("a result of another shape")
-            results.append(t := replace(building.as_number(y.grid.terms.item()), entries))
+            results.append(t := replace(building.as_number(y.terms.item()), entries))
             for u in subterms(t):
                 if u.op in BINDERS or u.op == "symbol" and u.data.integer:
                     raise NeedsShapes(f"a {u.op} of entries" if u.args else "a size or an index")

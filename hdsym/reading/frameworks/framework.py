@@ -25,10 +25,15 @@ Leaves = tuple[dict[str, Any], Callable[[Sequence[Any]], Any]]
 """What nested dicts and lists hold, by its path; and how to put them together again."""
 Graph: TypeAlias = Callable[[Sequence[Tensor]], list[Tensor]]
 _MOST_SUBSETS = 4
+_ABOUT_TYPES = "dtype result_type finfo typeof itemsize element_size jax_enable_x64 x64_enabled"
 
 
 class TraceFailed(Unreadable):
     """The framework itself could not run the function."""
+
+
+class NeedsValues(Unreadable):
+    """Python code looks at a value, or at a size that depends on values."""
 
 
 def examples(shapes: Sequence[Dims]) -> dict[Term, int]:
@@ -63,6 +68,11 @@ class Framework(abc.ABC):
     @abc.abstractmethod
     def is_differentiated(self, x: Any) -> bool:
         """Whether one of the user's `inputs` is, as opposed to being a constant."""
+
+    @property
+    @abc.abstractmethod
+    def type_name(self) -> str:
+        """Of the arrays that the code is traced with."""
 
     def follow_types(self, inputs: Sequence[Any]) -> None:
         """Trace in the type of these arrays, if code can act otherwise on that."""
@@ -102,6 +112,10 @@ class Framework(abc.ABC):
     def watching(self) -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"), watched(self.is_array, self.seen):
             yield
+        if not self.seen.names.isdisjoint(_ABOUT_TYPES.split()):
+            note = f"the arrays are of {self.type_name}: the code looks at their type, "
+            note += "and may compute something else for another"
+            self.assumptions += [note] * (note not in self.assumptions)
 
     def trace(self, function: Function, shapes: Sequence[Dims]) -> Graph:
         if (key := (function, tuple(shapes))) not in self._graphs:

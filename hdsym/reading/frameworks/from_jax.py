@@ -46,6 +46,10 @@ class Jax(Framework):
     def is_differentiated(self, x: Any) -> bool:
         return isinstance(x, jax.Array | np.ndarray) and jnp.issubdtype(x.dtype, np.floating)
 
+    @property
+    def type_name(self) -> str:
+        return np.dtype(self.dtype).name
+
     def leaves(self, x: Any) -> Leaves:
         found, form = jax.tree.flatten_with_path(x)
         return {jax.tree_util.keystr(path): leaf for path, leaf in found}, form.unflatten

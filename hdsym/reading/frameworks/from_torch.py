@@ -26,6 +26,7 @@ from hdsym.reading.frameworks.framework import (
     Function,
     Graph,
     Leaves,
+    NeedsValues,
     TraceFailed,
     examples,
 )
@@ -75,6 +76,10 @@ class Torch(Framework):
 
     def is_differentiated(self, x: Any) -> bool:
         return isinstance(x, torch.Tensor) and x.requires_grad and x.is_floating_point()
+
+    @property
+    def type_name(self) -> str:
+        return str(self.dtype).removeprefix("torch.")
 
     def follow_types(self, inputs: Sequence[Any]) -> None:
         if all(x.dtype is torch.float32 for x in inputs):  # on which `.float()` is no copy
@@ -193,7 +198,7 @@ class Torch(Framework):
             with torch.enable_grad(), adapted:
                 module = make_fx(lambda *args: function(*args), self.table, "symbolic")(*xs)
         except (DataDependentOutputException, sizes.GuardOnDataDependentSymNode) as error:
-            raise Unreadable(
+            raise NeedsValues(
                 f"Python code branches on a value; use torch.where ({first_line(error)})"
             ) from None
         except Unreadable:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from hdsym.kernel import table
 from hdsym.kernel.terms import IMAGINARY, NIL, ONE, UNDEFINED, Term, number, symbol
 from hdsym.reading import Unreadable
-from hdsym.reading.arrays import algebra, functions, grid, linear
+from hdsym.reading.arrays import algebra, fourier, functions, grid, linear
 from hdsym.reading.arrays.grid import needs_numbers
 from hdsym.reading.arrays.tensor import Tensor, as_grid
 from hdsym.reading.building import applied, as_number, extreme, is_condition, is_finite, select
@@ -70,6 +71,7 @@ def _entry(name: str, kind: str, params: dict[str, Any], *args: Term) -> Term:
     return operations.truncated(result) if name == "div" and kind == "i" else result
 
 
+@functools.cache
 def _type(dtype: Any) -> Type:
     kind = "f" if jax.numpy.issubdtype(dtype, np.floating) else getattr(dtype, "kind", "?")
     if kind not in "biufc":
@@ -155,6 +157,14 @@ def _lu(equation: Any, a: Any) -> Any:
     return [lambda k=k: factors()[k] for k in range(3)]
 
 
+def _fft(equation: Any, x: Any, fft_type: Any, fft_lengths: Any) -> Any:
+    axes, lengths = range(x.ndim - len(fft_lengths), x.ndim), [int(size_of(n)) for n in fft_lengths]
+    if fft_type.name == "IRFFT":
+        return Tensor(fourier.from_half(x.grid, axes, lengths[-1])) / math.prod(lengths)
+    y = Tensor(fourier.transformed(x.grid, axes, 1 if fft_type.name == "IFFT" else -1))
+    return y / math.prod(lengths) if fft_type.name == "IFFT" else y[..., : _shape(equation)[-1]]
+
+
 def _reducing(function: Any) -> Callable[..., Any]:
     return lambda equation, x, axes, **_: function(x.astype(float), axis=tuple(axes))
 
@@ -220,6 +230,7 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "slice": _slice,
     "sort": _sort,
     "top_k": _top,
+    "fft": _fft,
     "lu": _lu,
     "lu_pivots_to_permutation": lambda e, x, **p: constant(
         e.primitive.bind(x.known().astype("i4"), **p)

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hdsym.kernel.terms import IMAGINARY
 from hdsym.reading import Unreadable
-from hdsym.reading.arrays import algebra, functions, grid
+from hdsym.reading.arrays import algebra, fourier, functions, grid
 from hdsym.reading.arrays.functions import tensor
 from hdsym.reading.arrays.grid import needs_numbers
 from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.building import is_number
+from hdsym.reading.field import part
 
 
 def _axes(x: Any, dim: Any) -> tuple[int, ...] | None:
@@ -129,9 +131,19 @@ def _error_code(result: Any) -> Callable[[], Any]:
 
 
 class Factors(NamedTuple):
-    """Stands for the LU factors and the pivots of a matrix, which only a solve may be given."""
+    """The LU factors of a matrix. A solve does without them, since each pivot is a branch."""
 
     matrix: Any
+
+
+class Pivots(NamedTuple):
+    matrix: Any
+
+
+def worked_out(x: Any) -> Any:
+    if isinstance(x, Pivots):
+        raise Unreadable("the pivots of an LU factorisation can be read only in a solve")
+    return functions.lu(x.matrix)[0] if isinstance(x, Factors) else x
 
 
 def _solve(a: Any, b: Any, *, left: bool = True, check_errors: bool = False) -> list[Any]:
@@ -140,17 +152,19 @@ def _solve(a: Any, b: Any, *, left: bool = True, check_errors: bool = False) -> 
         needs_numbers("a solve whose right side may be a stack of vectors or a matrix")
     b = b[..., None] if is_vector else b
     x = inverse @ b if left else b @ inverse
-    return [x[..., 0] if is_vector else x, Factors(a), Factors(a), _error_code(inverse)]
+    return [x[..., 0] if is_vector else x, Factors(a), Pivots(a), _error_code(inverse)]
 
 
 def _lu_solve(lu: Any, pivots: Any, b: Any, *, left: bool = True, adjoint: bool = False) -> Any:
-    if (
-        not isinstance(lu, Factors)
-        or not isinstance(pivots, Factors)
-        or lu.matrix is not pivots.matrix
-    ):
-        raise Unreadable("LU factors can be read only as they come from a factorisation")
-    inverse = np.linalg.inv(lu.matrix.mT if adjoint else lu.matrix)
+    if not isinstance(pivots, Pivots):
+        raise Unreadable("LU pivots can be read only as they come from a factorisation")
+    if isinstance(lu, Factors) and lu.matrix is pivots.matrix:
+        inverse = np.linalg.inv(lu.matrix.mT if adjoint else lu.matrix)
+    else:
+        lu, order = worked_out(lu), functions.lu(pivots.matrix)[2]
+        inverse = _triangular_inverse(lu, True) @ _triangular_inverse(lu, False, unit=True)
+        inverse = inverse @ tensor(np.eye(lu.shape[-1])[order.known()])
+        inverse = inverse.mT if adjoint else inverse
     return inverse @ b if left else b @ inverse
 
 
@@ -177,6 +191,40 @@ def _cholesky_inverse(factor: Any, upper: bool = False) -> Any:
 
 def _distances(a: Any, b: Any, p: float, compute_mode: Any = None) -> Any:
     return _norm(a[..., None, :] - b[..., None, :, :], p, -1)
+
+
+# Fourier transforms
+
+
+def _scaled(y: Any, dim: list[int], normalization: int) -> Any:
+    """Divided by nothing, by the root of the number of entries, or by that number."""
+    count = tensor(math.prod(y.shape[k] for k in dim))
+    return y / (np.sqrt(count) if normalization == 1 else count) if normalization else y
+
+
+def _fft(x: Any, dim: list[int], normalization: int, forward: bool = True) -> Any:
+    y = Tensor(fourier.transformed(x.grid, [k % x.ndim for k in dim], -1 if forward else 1))
+    return _scaled(y, dim, normalization)
+
+
+def _real_fft(x: Any, dim: list[int], normalization: int, onesided: bool) -> Any:
+    y = _fft(x, dim, normalization)
+    return _along(y, dim[-1], slice(x.shape[dim[-1]] // 2 + 1)) if onesided else y
+
+
+def _inverse_real_fft(x: Any, dim: list[int], normalization: int, last_dim_size: Any) -> Any:
+    y = Tensor(fourier.from_half(x.grid, [k % x.ndim for k in dim], int(last_dim_size)))
+    return _scaled(y, dim, normalization)
+
+
+def as_complex(pairs: Any) -> Any:
+    real, imaginary = pairs[..., 0].grid, pairs[..., 1].grid
+    return Tensor(grid.mapped(lambda a, b: a + IMAGINARY * b, real, imaginary))
+
+
+def as_pairs(z: Any) -> Any:
+    parts = (grid.mapped(functools.partial(part, name), z.grid) for name in ("re", "im"))
+    return np.stack(list(map(Tensor, parts)), -1)
 
 
 ON_ARRAYS: dict[str, Callable[..., Any]] = {
@@ -207,6 +255,8 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "tril": np.tril,
     "triu": np.triu,
     **{name: _reducing(getattr(np, name)) for name in "sum mean prod amax amin any all".split()},
+    "_is_all_true": np.all,
+    "_is_any_true": np.any,
     "logsumexp": _reducing(functions.logsumexp),
     "max": functools.partial(_extreme, np.max, np.argmax),
     "min": functools.partial(_extreme, np.min, np.argmin),
@@ -223,11 +273,16 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "sort": _sort,
     "topk": _top,
     "addmm": _add_product,
+    "_fft_c2c": _fft,
+    "_fft_r2c": _real_fft,
+    "_fft_c2r": _inverse_real_fft,
+    "view_as_real": as_pairs,
+    "view_as_complex": as_complex,
     "_cdist_forward": _distances,
     "linalg_inv_ex": lambda a, check_errors=False: [b := np.linalg.inv(a), _error_code(b)],
-    "_linalg_det": lambda a, factored: [np.linalg.det(a), *[Factors(factored)] * 2],
-    "_linalg_slogdet": lambda a, factored: [*np.linalg.slogdet(a), *[Factors(factored)] * 2],
-    "linalg_lu_factor_ex": lambda a, **_: [Factors(a), Factors(a), _error_code(np.linalg.inv(a))],
+    "_linalg_det": lambda a, lu: [np.linalg.det(a), Factors(lu), Pivots(lu)],
+    "_linalg_slogdet": lambda a, lu: [*np.linalg.slogdet(a), Factors(lu), Pivots(lu)],
+    "linalg_lu_factor_ex": lambda a, **_: [Factors(a), Pivots(a), _error_code(np.linalg.inv(a))],
     "_linalg_solve_ex": _solve,
     "linalg_lu_solve": _lu_solve,
     "linalg_solve_triangular": _solve_triangular,

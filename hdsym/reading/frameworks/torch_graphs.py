@@ -18,8 +18,8 @@ from hdsym.reading import Unreadable
 from hdsym.reading.arrays import grid
 from hdsym.reading.arrays.grid import Grid, needs_numbers
 from hdsym.reading.arrays.tensor import Tensor, as_dims, as_grid
-from hdsym.reading.frameworks.framework import naming
-from hdsym.reading.frameworks.torch_arrays import ON_ARRAYS
+from hdsym.reading.frameworks.framework import NeedsValues, naming
+from hdsym.reading.frameworks.torch_arrays import ON_ARRAYS, as_complex, as_pairs, worked_out
 from hdsym.reading.frameworks.torch_elementwise import ELEMENTWISE
 from hdsym.reading.frameworks.torch_masks import (
     Count,
@@ -50,6 +50,7 @@ _ON_SIZES: dict[str, Callable[..., Any]] = {
     "sym_size": lambda x, axis: Count(x) if isinstance(x, Selected) else x.shape[axis],
     "sym_numel": lambda x: x.size,
     **dict.fromkeys(["sym_stride", "sym_storage_offset"], lambda *args: None),
+    "_local_scalar_dense": lambda x: np.reshape(x, ()),
     "sym_float": lambda n: n,
     "sym_sum": lambda sizes: functools.reduce(operator.add, sizes),
     "_sym_sqrt": lambda n: n**0.5,
@@ -74,8 +75,11 @@ class Value:
         compute, view = self.memory.compute, self.view
         return compute if view is None else functools.cache(lambda: view(compute()))
 
-    def write(self, new: Callable[[], Any]) -> None:
+    def write(self, new: Callable[[], Any], dtype: Any) -> None:
         old, view = self.memory.compute, self.view
+        in_pairs = view is not None and self.memory.layout.dtype != dtype
+        if in_pairs and dtype.is_complex:
+            raise Unreadable("a write to a complex view of real numbers cannot be read")
 
         def updated() -> Any:
             whole, part = plain(old()), plain(new())
@@ -84,14 +88,18 @@ class Value:
                 if not view(Tensor(probe)).grid.is_just(probe):  # type: ignore[misc]
                     needs_numbers("a write to a view")
                 return part
-            numbers = constant(np.arange(whole.size).reshape(whole.shape))
-            terms = whole.grid.terms.copy()
-            terms.flat[view(numbers).known().ravel()] = part.grid.terms.ravel()  # type: ignore[misc]
-            return Tensor(Grid(terms, terms.shape))
+            terms = (as_pairs(whole) if in_pairs else whole).grid.terms.copy()
+            packed = as_complex if in_pairs else lambda x: x
+            places = view(packed(constant(np.arange(terms.size).reshape(terms.shape)))).known()  # type: ignore[misc]
+            if np.any(places < 0):
+                raise Unreadable("a write to a conjugate view cannot be read")
+            terms.flat[places.ravel()] = part.grid.terms.ravel()
+            return packed(Tensor(Grid(terms, terms.shape)))
 
         self.memory.compute = functools.cache(new if view is None else updated)
 
 
+@functools.cache
 def _type(dtype: Any) -> Type:
     name = str(dtype).removeprefix("torch.")
     if dtype.is_complex or dtype.is_floating_point:
@@ -105,6 +113,8 @@ def _type(dtype: Any) -> Type:
 def _on_arrays(node: Any, name: str, args: list[Any], options: dict[str, Any]) -> Any:
     if name in ("max", "min") and node.target._overloadname == "other":
         name += "imum"
+    if name != "linalg_lu_solve":
+        args = list(map(worked_out, args))
     if name in ELEMENTWISE:
         if name == "pow" and _type(node.meta["val"].dtype).kind not in "fc":
             raise Unreadable("the PyTorch operation pow on integers cannot be read")
@@ -160,8 +170,8 @@ class _Run:
             self.constants.append(Memory(lambda: constant(wide.numpy()), x))
             return Value(self.constants[-1])
         full = getattr(node.target, "__name__", str(node.target))
-        if full.startswith("_local_scalar_dense"):
-            raise Unreadable("Python code branches on a value, or calls .item(); use torch.where")
+        if full.startswith("_local_scalar_dense") and not isinstance(meta, torch.SymFloat):
+            raise NeedsValues("Python code branches on a value, or calls .item(); use torch.where")
         if full == "view.dtype":
             raise Unreadable("a view of a tensor's bits as another type cannot be read")
         if full == "getitem":
@@ -223,7 +233,7 @@ class _Run:
                 raise Unreadable(f"the PyTorch operation {name} writes to its arguments")
             if self.values[target].memory in self.constants:
                 raise Unreadable("a write to a tensor that outlives the call cannot be read")
-            self.values[target].write(lambda: compute(args))
+            self.values[target].write(lambda: compute(args), meta.dtype)
             return self.values[target]
         return Value(Memory(lambda: compute(args), meta))
 

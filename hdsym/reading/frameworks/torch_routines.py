@@ -10,6 +10,7 @@ import torch
 
 from hdsym.reading import Unreadable
 from hdsym.reading.arrays import linear
+from hdsym.reading.arrays.functions import full
 from hdsym.reading.arrays.tensor import Tensor
 from hdsym.reading.frameworks.torch_masks import operand
 
@@ -95,6 +96,10 @@ def by_running(node: Any, name: str, args: list[Any], options: dict[str, Any]) -
     is_known = name in (*MOVING, *ADDING) or node.target.is_view
     if not is_known or "reduce" in node.target._overloadname:
         raise Unreadable(f"the PyTorch operation {name} cannot be read as a formula")
+    if name in ("gather", "index_select"):
+        places = args[2].known()
+        if np.any((places < 0) | (places >= (args[0].shape or [1])[args[1]])):
+            return full(tuple(map(int, node.meta["val"].shape)), math.nan)  # PyTorch raises
     routine, data = _routine(node, node.target, args, options)
     if isinstance(results := node.meta["val"], list):
         return [linear.moved(lambda x, k=k: routine(x)[k], *data) for k in range(len(results))]

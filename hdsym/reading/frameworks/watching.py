@@ -16,6 +16,7 @@ from typing import Any
 from hdsym.errors import is_users
 from hdsym.reading import NeedsNumbers, Unreadable
 from hdsym.reading.blind_spots import refuse_blind_spots
+from hdsym.reading.frameworks.catching import Clauses
 from hdsym.reading.patching import patched
 
 _MEASURES = ("shape", "size", "ndim", "numel", "dim", "nelement", "ndimension", "nbytes", "stride")
@@ -34,7 +35,7 @@ class Seen:
 @contextlib.contextmanager
 def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
     """Look into each function of the user's that runs, and closely if it is given an array."""
-    codes: set[CodeType] = set()
+    codes, clauses = set[CodeType](), Clauses()
 
     def is_traced(x: Any) -> bool:
         return is_array(x) or type(x).__name__ in ("SymInt", "_DimExpr")  # or a named size
@@ -44,20 +45,23 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
             return any(map(is_traced, x))
         return is_traced(x)
 
-    def note(frame: FrameType, event: str, arg: Any) -> None:
-        if event == "call" and is_users(frame.f_globals):
-            seen.names.update(frame.f_code.co_names)
-            if any(map(holds_array, frame.f_locals.values())):
-                codes.add(frame.f_code)
+    def on_call(frame: FrameType, event: str, arg: Any) -> Any:
+        if not is_users(frame.f_globals):
+            return None
+        seen.names.update(frame.f_code.co_names)
+        if has_arrays := any(map(holds_array, frame.f_locals.values())):
+            codes.add(frame.f_code)
+        return clauses.entering(frame, has_arrays)
 
-    before = sys.getprofile()
-    sys.setprofile(note)
+    before = sys.gettrace()
+    sys.settrace(on_call)
     try:
         yield
+        if sys.gettrace() is not on_call:
+            raise Unreadable("the code could not be watched while it ran, as under breakpoint()")
     finally:
-        sys.setprofile(before if callable(before) else None)
-        if hasattr(before, "enable"):  # cProfile's own, which is no function
-            before.enable()  # type: ignore[union-attr]
+        sys.settrace(before)
+    clauses.refuse_doubtful()
     refuse_blind_spots(codes, on_numpy=False)
     seen.near_arrays.update(*(code.co_names for code in codes))
     steps = (step for code in codes for step in dis.get_instructions(code))

@@ -333,6 +333,136 @@ def test_pythons_branches_in_pytorch_at_given_shapes():
     assert_replays(Torch(), wrong, hd.verify_torch(wrong, shapes=[(2,)]))
 
 
+def test_masks_whose_counts_matter():
+    def value(m, x):
+        y = x.new_zeros(x.shape)
+        y[x > 0] = x.masked_select(x > 0) ** 2
+        return y
+
+    assert hd.verify_torch(Torch().custom(value, lambda m, g, x: [2 * g * x.relu()]), shapes=[(2,)])
+    wrong = Torch().custom(value, lambda m, g, x: [2 * g * x])
+    assert_replays(Torch(), wrong, hd.verify_torch(wrong, shapes=[(2,)]))
+
+
+def test_without_shapes_a_branch_on_a_value_can_only_be_refuted():
+    def value(m, x):
+        return x * x if x.sum() > 0 else -x
+
+    right = Torch().custom(value, lambda m, g, x: [2 * g * x if x.sum() > 0 else -g])
+    assert hd.verify_torch(right).status == "undecided"
+    assert hd.verify_torch(Torch().custom(value, lambda m, g, x: [2 * g * x])).status == "refuted"
+
+
+def test_an_index_that_is_out_of_range_on_no_real_path():
+    def value(m, x):
+        return x.gather(0, (x.abs().sqrt() >= -1).sum(0, True) - 1) ** 2
+
+    wrong = Torch().custom(value, lambda m, g, x: [2 * g * x])
+    assert_replays(Torch(), wrong, hd.verify_torch(wrong, shapes=[(2,)]))
+
+
+@pytest.mark.parametrize("shift, status", [(1, "proved"), (-1, "refuted")])
+def test_a_guard_for_a_matrix_that_is_always_definite(shift, status):
+    import torch
+
+    def log_determinant(a):
+        factor, failed = torch.linalg.cholesky_ex(a @ a.T + shift * torch.eye(2, dtype=a.dtype))
+        return a.detach().sum() + 0 * a.sum() if failed.any() else factor.diagonal().log().sum()
+
+    verdict = hd.verify_torch(log_determinant, shapes=[(2, 2)])
+    assert (verdict.status == "proved") == (status == "proved")
+
+
+def test_a_circular_convolution_by_fourier_transforms(framework):
+    import jax
+    import torch
+
+    fft = jax.numpy.fft if isinstance(framework, Jax) else torch.fft
+
+    def rule(mirror):
+        def backward(m, g, x, w):
+            return [fft.irfft(fft.rfft(g) * mirror(fft.rfft(u)), 3) for u in (w, x)]
+
+        return framework.custom(lambda m, x, w: fft.irfft(fft.rfft(x) * fft.rfft(w), 3), backward)
+
+    assert framework.verify(rule(lambda z: z.conj()), shapes=[(3,), (3,)])
+    wrong = rule(lambda z: z)
+    assert_replays(framework, wrong, framework.verify(wrong, shapes=[(3,), (3,)]))
+
+
+def test_pytorchs_determinant_at_a_singular_matrix():
+    import torch
+
+    assert_replays(Torch(), torch.det, hd.verify_torch(torch.det, shapes=[(2, 2)]))
+
+
+def test_a_cast_to_integers_that_cannot_wrap():
+    import torch
+
+    def quantiser(most):
+        return Torch().custom(
+            lambda m, x: x.round().clamp(-128, most).to(torch.int8).to(x.dtype),
+            lambda m, g, x: [g],
+        )
+
+    assert "straight-through" in str(hd.verify_torch(quantiser(127)))
+    assert "wrap" in hd.verify_torch(quantiser(128)).leftover[0]
+
+
+def test_a_look_at_the_type_is_an_assumption(framework):
+    f = framework.custom(lambda m, x: 2 * x, lambda m, g, x: [g * (x.dtype.itemsize // 4)])
+    for options in ({}, {"shapes": [ROW]}):
+        assert "the arrays are of float64" in str(framework.verify(f, **options))
+    assert "float64" not in str(framework.verify(lambda x: 2 * x))
+
+
+class NotDefinite(Exception):
+    pass
+
+
+def only_the_tracer_fails(x):
+    try:
+        return x * float(x.sum())
+    except TypeError:
+        return x
+
+
+def some_values_fail(x):
+    import torch
+
+    try:
+        return torch.linalg.cholesky(x)
+    except RuntimeError:
+        return x.detach()
+
+
+def under_another_name(x):
+    import torch
+
+    def factor(held):
+        try:
+            return torch.linalg.cholesky(held.x)
+        except RuntimeError:
+            raise NotDefinite from None
+
+    try:
+        return factor(types.SimpleNamespace(x=x))
+    except NotDefinite:
+        return x.detach()
+
+
+@pytest.mark.parametrize(
+    "verify, f",
+    [
+        (hd.verify_jax, only_the_tracer_fails),
+        (hd.verify_torch, some_values_fail),
+        (hd.verify_torch, under_another_name),
+    ],
+)
+def test_a_fallback_that_a_trace_would_miss(verify, f):
+    assert "catches exceptions" in verify(f, shapes=[(1, 1)]).leftover[0]
+
+
 def test_jax_takes_plain_floats_as_inputs():
     assert hd.verify_jax(lambda x, y: x / y, inputs=(1.0, 3.0))
 
