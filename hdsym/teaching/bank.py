@@ -130,6 +130,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "4.2": _formula(
         "(x + 3)*exp(x)",
+        labels={"the third derivative": r"^(?!\w''?(\(x\))?$)"},
         hint="Work out the first two derivatives, and look for the pattern.",
         working="The derivative of (x + k)·eˣ is (x + k + 1)·eˣ. Start with k = 0.",
     ),
@@ -141,6 +142,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "5.1": _formula(
         "f2*g1^2 + f1*g2",
+        labels={"ψ″": r"^(?!\\?\w+'(\(x\))?$)"},
         variables="f1 f2 g1 g2",
         hint="Differentiate f′(g(x))·g′(x) by the product rule.",
         working="ψ′ = f′(g)·g′.\nThe first factor has the derivative f″(g)·g′, and the second g″.",
@@ -170,7 +172,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "6.3": _formula(
         "2*x/3",
-        labels={"the new point": r"^(?!(Δ|δ|d|\\[Dd]elta) *x$|step$)"},
+        labels={"the new point": r"(?i)^(?!(Δ|δ|d|\\delta) *x?$|step$)"},
         given={"Δx": "-x/3", "dx": "-x/3", "step": "-x/3"},
         hint="For a minimum, the step leads to x − f′(x)/f″(x).",
         working="x − 4x³/(12x²) = x − x/3. So each step gains only a constant factor.",
@@ -221,6 +223,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "8.3": _formula(
         "f2*g1^2",
+        labels={"the missing term": r"^(?!\\?\w+'+(\(x\))?$)"},
         variables="f1 f2 g1 g2",
         hint="Compare with exercise 5.1.",
         working="ψ″ = f″·g′² + f′·g″, and the printed identity has only the second term.",
@@ -237,7 +240,7 @@ EXERCISES: dict[str, Exercise] = {
         ["1 + 2*x*y", "(1 + 2*x*y)*y", "(1 + 2*x*y)*x"],
         variables="x y",
         labels={"ū": by("u"), "x̄": by("x"), "ȳ": by("y")},
-        given={"u": "x*y", "v": "(x*y)^2", "ū": "1 + 2*x*y"},
+        given={"u": "x*y", "v": "(x*y)^2", "ū": "1 + 2*x*y", "u_bar": "1 + 2*x*y"},
         hint="u is used in two steps, so its adjoint is a sum. Replace u by x·y at the end.",
         working="z = u + v gives u the share 1, and v = u² gives it 2u.\n"
         "Then u = x·y passes that sum on, times y and times x.",
@@ -356,7 +359,7 @@ EXERCISES: dict[str, Exercise] = {
         "2*b + 1",
         variables="b",
         domain="counts",
-        units=["colours", "colors", "at most"],
+        units=["colours", "colors", "at most", "<="],
         hint="Columns that meet in a row need different colours. How long is a row?",
         working="A row has 2b + 1 entries, so fewer colours cannot do.\n"
         "Columns that far apart never meet.",

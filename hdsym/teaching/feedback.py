@@ -37,6 +37,7 @@ _MENDS = {
     r"name '(sin|cos|tan|exp|log|sqrt|pi)' is not defined": "Put np. before the name.",
     r"name '.*' is not defined": "Check the spelling, and run the cell that defines it.",
     r"'(float|int|number)' object is not callable": "For a product, Python needs a *.",
+    r"'(bool|float)' object has no attribute 'astype'": "For numbers too, write 1.0 * (a > 0).",
     r"'(tuple|pair)'": "This is a tuple: take it apart first, as in a, b = pair.",
     r"float array|array element|into a (plain )?float": "Name the part that you mean, as in y.ddx.",
 }

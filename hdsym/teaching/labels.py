@@ -46,6 +46,11 @@ def is_label(text: str, known: Collection[str] = ()) -> bool:
     return not re.search(r"[-+*/^√|!<>]|^[\d.(]|frac|\.T\b", bare)
 
 
+def primes(label: str) -> int:
+    """The order of the derivative, for a label such as f'' or y'(x); else 0."""
+    return label.count("'") if re.fullmatch(r"\\?\w+'+(\(\w\))?", label) else 0
+
+
 def _letters(label: str) -> str:
     """∂²f/∂x² and \\frac{d^2 f}{dx dx} are both dfdxdx."""
     text = re.sub(_D, "d", unicodedata.normalize("NFD", label).replace("\u0304", "bar"))

@@ -9,11 +9,13 @@ from collections.abc import Collection, Iterator
 
 from hdsym.teaching.spelling import as_function, parted
 
-_MOST_SPELLINGS = 16
+_MOST_SPELLINGS = 24
 _GROUP = r"[({](?:[^(){}]|[({][^(){}]*[)}])*[)}]"
 _POWER = rf"(?:(?:\^|\*\*)(?:-?\w+|{_GROUP}|\\[dt]?frac{_GROUP}{_GROUP}))"
-_POWER_OR_DECIMAL = rf"\^\d*\.\d+|{_POWER}"
-_TRIGONOMETRIC = "(?:sin|cos|tan)h?"
+_POWER_OR_DECIMAL = rf"\^-?\d*\.\d+|{_POWER}"
+_TRIGONOMETRIC = "(?:sin|cos|tan|sec|csc|cot)h?"
+_PIECE = rf"(?:/?(?:\\?[^\W\d]+|[\d.]+|{_GROUP})|{_POWER})"
+"""Of a run without spaces, signs and *, which may all be meant to stand in an exponent."""
 _FUNCTION = rf"([a-z]{{2,}})(?:_?\d+)?{_POWER}?"
 
 
@@ -22,6 +24,14 @@ def _other_spellings(text: str, names: Collection[str]) -> Iterator[tuple[int, i
     for m in re.finditer(r"(?:\^|\*\*) *(-?([\w.]+)/(\d+))(?![\d.])", text):  # x^1/2
         if not m[2].isdecimal() or math.gcd(int(m[2]), int(m[3])) == 1:
             yield *m.span(1), f"({m[1]})"
+    for m in re.finditer(rf"(?<=e\^)(?=(-?(?:\(\d+/\d+\)|[\w.]){_PIECE}{{1,12}}))", text):
+        for end in {m.end(1), *(k for k in range(*m.span(1)) if text[k] == "/")}:  # e^-x^2/2
+            yield m.start(1), end, f"({text[m.start(1) : end]})"
+    for m in re.finditer(rf"(e\^-?\w)({_POWER})", text):  # e^x^2
+        yield *m.span(), f" ({m[1]}){m[2]}"
+    for m in re.finditer(r"(?<=e)[a-z]{2,3}\b", text):  # exy, pasted flat
+        if set(m[0]) <= set(names):
+            yield *m.span(), f"^({m[0]})"
     for m in re.finditer(r"(?<=[\w)]) +[([][-\d.eE*·^() ]+[)\]]$", text):  # 2√u (2e-8)
         yield *m.span(), ""
     for m in re.finditer(r"(?<=\))(?=\d)|(?<=e)(?=x(?!p))", text):  # (x+1)2 and ex, pasted flat
@@ -41,10 +51,9 @@ def _other_spellings(text: str, names: Collection[str]) -> Iterator[tuple[int, i
     for m in re.finditer(r"([a-z]{2,})(?: *\{(\w+)\}| +\((\w+)\))(\^\w+)", text):  # \sin{x}^2
         if as_function(m[1]):
             yield *m.span(), f"{m[1]}({m[2] or m[3]}{m[4]})"
-    for m in re.finditer(
-        rf"(\\?{_TRIGONOMETRIC} *[^\W\d])({_POWER_OR_DECIMAL})", text
-    ):  # sin x^1.5
-        yield *m.span(), f"({m[1]}){m[2]}"
+    call = rf"(\\?(?:arc)?(?:{_TRIGONOMETRIC}|ln|log) *\d*[^\W\d])"
+    for m in re.finditer(rf"{call}({_POWER_OR_DECIMAL})", text):  # sin x^1.5
+        yield *m.span(), f"{'*' * text[: m.start()][-1:].isalnum()}({m[1]}){m[2]}"
     for m in re.finditer(rf"(\\?{_TRIGONOMETRIC})\^[({{]?-1[)}}]? *(\([^()]*\)|[^\W\d])", text):
         yield *m.span(), f"(1/{m[1]} {m[2]})"  # sin^-1 x
     for m in re.finditer(r"(?<![\\\w.])\d*([^\W\d_]{2,})", text):  # asinx, if a is a variable

@@ -15,12 +15,11 @@ from hdsym.reading.callables import flat
 from hdsym.reading.vocabulary import MOST_DEPTH, MOST_LENGTH, FormulaError
 from hdsym.teaching import typed
 from hdsym.teaching.labels import is_label
-from hdsym.teaching.spelling import LISTS, in_plain_characters, words
+from hdsym.teaching.spelling import LISTS, in_plain_characters
 
 _OPENS, _CLOSES = r"[([{]|\\begin\{cases\}", r"[)\]}]|\\end\{cases\}"
 _REMARK = r"\b(?:if|at|as|for|with|when|where(?!\()|otherwise|elsewhere|else)\b"
 _DECIMAL = r"-? *(\d*\.\d+|\d+[eE]-?\d+|.*\b10 *(\^|\*\*)[-({ ]*\d+[)}]*|\d+\.\d*[eE]-?\d+)"
-_DOTS = r"\.\.\.|[…⋯]|\\[lc]?dots"
 _LIST = rf"(?:(?:np|numpy|sp|sympy)\.)?(?:{'|'.join(LISTS)})"
 CASES = "say where each case holds, as in “1 for x > 0, 0 otherwise”"
 _IN_WORDS = r":|\b(?:is|gives|returns)\b"
@@ -62,7 +61,7 @@ class Vocabulary:
             return ""
 
     def varies(self, text: str) -> bool:
-        return bool(self.read(text)) and any(w.text in self.names for w in words(text, self.names))
+        return not set(self.names).isdisjoint(re.findall(r"\w+", self.read(text)))
 
     def quantity(self, label: str) -> str:
         """The given quantity that a label names, as h* and h_opt name h, or else ""."""
@@ -243,13 +242,11 @@ class _Statement:
         return [text[:end].rstrip(",; "), text[end:]]
 
     def _is_a_name(self, k: int) -> bool:
-        """At the start of a step, x is a name too, as in x = 2x/3. So is a sum like 1 + … + n."""
+        """At the start of a step, x is a name too, as in x = 2x/3."""
         side, is_first = self.sides[k], not k or self.signs[k - 1] == "→"
         is_compound = re.search(r"[-+]|\w \w", side) and self.vocabulary.varies(side)
         if self.read(side, as_working=True) and (is_compound or not is_first):
             return False
-        if re.search(_DOTS, side):
-            return bool(self.read(re.sub(_DOTS, "0", side)))
         return all(is_label(label, self.vocabulary.units) for label in _labels_in(side))
 
     def _take_labels(self) -> list[str]:

@@ -16,6 +16,17 @@ T = TypeVar("T")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _STARTS = (*_CLOSING, "√", "\\frac", "\\sqrt", "\\binom", "\\begin{cases}")
 _RELATIONS = ("<", "<=", ">", ">=", "==", "!=", "=", "and", "or", "&")
+_ITEM = r"(\w+|\([^()]*\))"
+_WITH_DOTS = (
+    rf"(?:^|(?<=\()){_ITEM}(?: *\+ *{_ITEM})?(?: *\+ *{_ITEM})*"
+    rf" *\+ *(?:\.\.\.|[…⋯]|\\[lc]?dots)(?: *\+ *{_ITEM})+(?= *(?:$|[-)]))"
+)
+
+
+def _closed_form(dotted: re.Match[str]) -> str:
+    first, second, _, last = dotted.groups()
+    step = f"({second} - {first})" if second else "1" if first.isdecimal() else "(-1)"
+    return f"(({first} + {last})*(({last} - {first})/{step} + 1)/2)"
 
 
 def formula(text: str, names: Collection[str], *, real: bool = True) -> str:
@@ -29,7 +40,11 @@ def formula(text: str, names: Collection[str], *, real: bool = True) -> str:
 
 
 def worked_out(text: str, names: Collection[str], given: Mapping[str, str], real: bool) -> str:
-    """As `formula`, for text that may also use the names of some `given` formulas."""
+    """As `formula`, for text that may also use the names of some `given` formulas.
+
+    A sum with dots is taken to go in equal steps.
+    """
+    text = re.sub(_WITH_DOTS, _closed_form, text)
     return _Reader(text, [*names, *given], real, given).whole()
 
 

@@ -300,3 +300,46 @@ def test_nothing_is_passed_over_unread(exercise, answer):
 def test_a_slip_in_a_given_quantity_raises(given):
     with pytest.raises(ValueError):
         formula("x", given=given)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer"),
+    [
+        (derivative("sin(x)^3"), "3cosxsinx^2"),
+        ("1.3", "e^xsinx^(-1/2)-0.5e^xcosxsinx^(-3/2)"),
+        ("1.3", "(e^x sinx^.5 - .5e^x cosx sinx^-.5)/sinx"),
+        (derivative("tan(x)"), "secx^2"),
+        (derivative("tanh(x)"), "sechx^2"),
+        (derivative("log(x)^3/3"), "(lnx^2)/x"),
+        (derivative("tan(2*x)"), "2/cos2x^2"),
+        ("7.3", "(e^x(1+e^x) - e^x^2)/(1+e^x)^2"),
+        (derivative("exp(-x^2/2)"), "-xe^-x^2/2"),
+        (derivative("exp(x/2)"), "½e^½x"),
+        (derivative("x^x"), "(1+lnx)e^xlnx"),
+        (formula("x^2*exp(x*y)", variables="x y"), "x²exy"),
+    ],
+)
+def test_brackets_that_were_left_out_are_asked_about(exercise, answer):
+    assert (feedback := check(exercise, answer)).status == "unreadable", feedback
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer", "status"),
+    [
+        ("8.4", "1+2+...+n = n(n+1)/2", "correct"),
+        ("8.4", "n + (n-1) + … + 2 + 1 = n(n+1)/2", "correct"),
+        ("6.2", "(1 + ... + n) - n = n(n-1)/2", "correct"),
+        ("6.2", "1+2+...+n = n(n-1)/2", "unreadable"),
+        ("8.4", "1+2+...+(n-1) = n(n+1)/2", "unreadable"),
+        ("4.2", "f''' = (x+3)e^x", "correct"),
+        ("4.2", "f''=(x+3)e^x", "unreadable"),
+        ("7.3", "f' = e^x/(1+e^x)^2", "unreadable"),
+        ("5.1", "ψ' = f2 g1^2+f1 g2", "unreadable"),
+        ("8.3", "ψ'' = f2 g1^2", "unreadable"),
+        ("6.3", "Step = 2x/3", "unreadable"),
+        ("9.1", "u_bar = 1+2xy, x_bar = u_bar*y = y+2xy^2, y_bar = x+2x^2y", "correct"),
+        ("11.6", "≤ 2b+1", "correct"),
+    ],
+)
+def test_a_left_side_must_be_true_too(exercise, answer, status):
+    assert (feedback := check(exercise, answer)).status == status, feedback
