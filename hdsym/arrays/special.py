@@ -14,7 +14,7 @@ from hdsym.errors import warn
 from hdsym.fields import Num, compare, field_of, holds_anywhere, order_of, together, value_of
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import exp, log, log1p, sqrt
-from hdsym.rules.branches import for_accuracy, is_real
+from hdsym.rules.branches import for_accuracy, is_real, with_spare_digits
 from hdsym.rules.core import Caveat
 from hdsym.rules.handbook import hyp1f1
 from hdsym.rules.piecewise import absolute, floor, minimum, mod, rint, sign
@@ -116,7 +116,7 @@ def _scaled_bessel(n: int, x: Num) -> Num:
     For large x, Hankel's series takes over.
     """
     if not field_of(x).rounds:
-        return iv(n, x) * exp(-absolute(x))
+        return with_spare_digits(x, lambda: iv(n, x) * exp(-absolute(x)))
     far = compare("gt", absolute(value_of(x)), _LARGE)
     near, size = where(far, 1, x), absolute(where(far, x, _LARGE))
     series: Num = 1

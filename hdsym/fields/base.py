@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar, TypeAlias
 
 from hdsym.errors import BranchError, DomainError, UnsupportedError
@@ -80,6 +81,10 @@ class Field:
     def is_complex(self, x: Num) -> bool:
         """Whether `x` is known to lie outside the real line's type."""
         return False
+
+    def spare_digits(self, x: Num, order: int) -> AbstractContextManager[Any]:
+        """More digits, if the field has them, for a formula that cancels like a power of x."""
+        return nullcontext()
 
     def series_terms(self, x: Num) -> int:
         """How many terms of a factorial series to sum near 0; with none, only 0 is special."""

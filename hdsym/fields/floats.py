@@ -169,10 +169,10 @@ def _hypergeometric(name: str, is_lost: Formula) -> Formula:
 
 
 def _overflows_on_the_way(y: Num, *args: Num) -> Any:
-    """₀F₁ and ₁F₁ have no poles in x, but for a large c SciPy's give ∞, NaN, 0 or few digits."""
+    """₀F₁ and ₁F₁ have no poles in x, but at large parameters SciPy's give ∞, NaN or few digits."""
     *above, c, x = args
-    is_doubtful = not above and (c > 100) & (x < 0)
-    return ~np.isfinite(y) & (abs(x) < 1e4) | is_doubtful & (abs(x) < 1e6)
+    is_doubtful = (abs([*above, c][0]) > 50) & (x < 0)
+    return ~np.isfinite(y) & (abs(x) < 1e4) | is_doubtful & (abs(x) < (1e4 if above else 1e12))
 
 
 def _cancels_on_the_way(y: Num, a: Num, b: Num, c: Num, x: Num) -> Any:
@@ -184,7 +184,7 @@ def _cancels_on_the_way(y: Num, a: Num, b: Num, c: Num, x: Num) -> Any:
     is_large = (largest > 10) & (largest * abs(x) > 5)
     gap = np.where(x > 0, c - a - b, b - a)
     is_rounded = sum(1024 * p % 1 for p in (a, b, c)) != 0
-    is_close = is_rounded & (abs(gap - np.rint(gap)) < 1e-3) & ((x > 0.9) | (x < -2))
+    is_close = (is_rounded | (x < -1e4)) & (abs(gap - np.rint(gap)) < 1e-3) & ((x > 0.9) | (x < -2))
     return is_close | is_large | ~np.isfinite(y)
 
 

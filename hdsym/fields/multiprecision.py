@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from fractions import Fraction
+from typing import Any
 
 import mpmath as mp
 import numpy as np
@@ -15,12 +18,15 @@ _SAME_NAME = (
     "gamma loggamma digamma polygamma ellipk ellipe"
 )
 _RENAMED = {
-    "exp1": "e1", "expi": "ei", "expn": "expint", "sine_integral": "si", "sinh_integral": "shi",
+    "exp1": "e1", "expi": "ei", "sine_integral": "si", "sinh_integral": "shi",
     "fresnel_s": "fresnels", "fresnel_c": "fresnelc", "airy_ai": "airyai", "airy_bi": "airybi",
     "ellipkinc": "ellipf", "ellipeinc": "ellipe", "hurwitz_zeta": "zeta",
 }  # fmt: skip
 _POLYNOMIALS = {name: name for name in "legendre chebyt chebyu gegenbauer jacobi hermite".split()}
 _POLYNOMIALS["genlaguerre"] = "laguerre"
+_CANCELLING = {"erfcx", "erfcinv"}
+"""mpmath lacks these, and their definitions lose digits in the tails."""
+_MOST_SPARE_BITS = 20_000
 
 
 def _with_roots(function: Formula) -> Formula:
@@ -56,6 +62,17 @@ def _spherical(n: Num, x: Num) -> Num:
     return x ** int(n) / mp.fac2(2 * n + 1) * mp.hyp0f1(n + 1.5, -x * x / 4)
 
 
+def _expn(n: Num, x: Num) -> Num:
+    """By Arb, since mpmath's own loses every digit where n and x are both large."""
+    from flint import arb, ctx
+
+    for factor in (2, 8, 32) if isinstance(x, mp.mpf) and 1 < x < mp.inf else ():
+        with ctx.workprec(factor * mp.mp.prec + 64):
+            if (y := arb(x).expint(arb(n))).rel_accuracy_bits() > mp.mp.prec:
+                return mp.mpf(y.mid())
+    return mp.expint(n, x)
+
+
 _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME.split()} | {
     "pi": lambda: +mp.pi,
     "power": lambda x, y: mp.inf if x == 0 and mp.re(y) < 0 else x**y,
@@ -63,6 +80,7 @@ _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME
     "sinc": mp.sincpi,
     "jv": _bessel(mp.besselj, -1),
     "iv": _bessel(mp.besseli, 1),
+    "expn": _expn,
     "yv": mp.bessely,
     "kv": mp.besselk,
     "spherical_jn": _spherical,
@@ -94,6 +112,17 @@ class Multiprecision(Field):
 
     def is_complex(self, x: Num) -> bool:
         return isinstance(x, mp.mpc)
+
+    def evaluate(self, name: str, formula: Formula, args: Sequence[Num]) -> Num:
+        if name not in _CANCELLING:
+            return super().evaluate(name, formula, args)
+        with self.spare_digits(args[0], 1):
+            y = super().evaluate(name, formula, args)
+        return +y
+
+    def spare_digits(self, x: Num, order: int) -> AbstractContextManager[Any]:
+        size = abs(mp.mag(x)) if mp.isnormal(x := _convert(x)) else 0
+        return mp.extraprec(min(2 * (order + 2) * (size + 2), _MOST_SPARE_BITS))  # type: ignore[no-any-return]
 
     def series_terms(self, x: Num) -> int:
         return int(mp.mp.prec) // 2 + 10

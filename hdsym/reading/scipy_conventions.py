@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from hdsym.kernel import special
-from hdsym.kernel.table import TABLE, Function, absolute, floor, rgamma
+from hdsym.kernel.table import TABLE, Function, absolute, floor, log, rgamma
 from hdsym.kernel.terms import UNDEFINED, Term, where
 
 _SAME = {
@@ -56,3 +56,10 @@ MEANINGS: dict[str, Callable[..., Term]] = {
     "eval_laguerre": lambda n, x: special.laguerre(n, 0, x),
     "eval_genlaguerre": lambda n, a, x: _if(a > -1, special.laguerre(n, a, x)),
 }
+
+AS_A_WHOLE: dict[str, Callable[..., Term]] = {
+    "rgamma": rgamma,
+    "beta": TABLE["beta"],
+    "betaln": lambda a, b: log(absolute(TABLE["beta"](a, b))),
+}
+"""The drivers build these from Γ, which has poles where SciPy's functions have values."""

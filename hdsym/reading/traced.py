@@ -20,6 +20,7 @@ from hdsym.kernel.terms import Term
 from hdsym.numbers.number import Number
 from hdsym.reading import NeedsShapes, Unreadable, building
 from hdsym.reading.field import CONTEXT, TERMS, as_term, part
+from hdsym.reading.scipy_conventions import AS_A_WHOLE
 from hdsym.rules import Rule
 
 _ELEMENTWISE = {
@@ -172,6 +173,8 @@ class Traced(Number):
             return TERMS.condition(_TESTS[name](as_term(args[0])))
         if name in ("absolute", "conjugate"):
             return getattr(_operand(args[0]), "__abs__" if name == "absolute" else name)()
+        if name in AS_A_WHOLE:
+            return Traced(AS_A_WHOLE[name](*map(as_term, args)))
         if name not in UFUNCS:
             stop(Unreadable(f"there is no formula for {name}"))
         return traced(UFUNCS[name](*map(_operand, args)))

@@ -83,8 +83,14 @@ def for_accuracy(x: Num, when: Formula, special: Formula, usual: Formula) -> Num
     if not field_of(x).rounds:
         if current:
             current.branches += 1
-        return special() if current and current.special else usual()
+        return special() if current and current.special else with_spare_digits(x, usual)
     return _lazily(when(), special, usual)
+
+
+def with_spare_digits(x: Num, formula: Formula) -> Num:
+    """`formula()`, which cancels where x is large or small."""
+    with field_of(x).spare_digits(value_of(x), order_of(x)):
+        return formula()
 
 
 def _lazily(condition: Any, special: Formula, usual: Formula) -> Num:

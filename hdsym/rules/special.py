@@ -6,10 +6,10 @@ import numpy as np
 
 from hdsym.fields import Formula, Num, compare, field_of, order_of, value_of
 from hdsym.rules.arithmetic import exp, hypot, log, sqrt, times
-from hdsym.rules.branches import MAY_UNDERFLOW, below, for_accuracy, like, pi
+from hdsym.rules.branches import MAY_UNDERFLOW, below, for_accuracy, is_real, like, pi
 from hdsym.rules.core import Rule, entry
 from hdsym.rules.elementary import tanh
-from hdsym.rules.piecewise import absolute
+from hdsym.rules.piecewise import absolute, minimum, rint
 
 
 def _logistic_slope(x: Num) -> Num:
@@ -72,22 +72,25 @@ def _ratios(x: Num) -> tuple[Num, Num]:
     """g₁/g₀ and g₂/g₁, where gₙ = exp(x²)·iⁿerfc x, so that g₀ = erfcx and gₙ′ = -2(n + 1)·gₙ₊₁.
 
     They follow from gₙ₋₁ = 2x·gₙ + 2(n + 1)·gₙ₊₁. For x > 3/2 that is stable downwards, and forgets
-    where it began: so floats begin with an estimate, and other fields with the true ratio.
+    where it began: so numbers begin with an estimate, and symbols with the true ratio.
     """
-    depth = _DEPTH + 20 * max(order_of(x) - 2, 0)  # since derivatives forget more slowly
+    terms = field_of(x).series_terms(x)
+    depth = max(_DEPTH, terms) + 20 * max(order_of(x) - 2, 0)  # derivatives forget more slowly
     ratio = 1 / (x + hypot(x, sqrt(2 * depth + 3)))
-    if not field_of(x).rounds:
-        before, g = 2 / sqrt(pi(x)), erfcx(x)
-        for n in range(_EXACT_DEPTH + 1):
+    if not terms:
+        before, g, depth = 2 / sqrt(pi(x)), erfcx(x), _EXACT_DEPTH
+        for n in range(depth + 1):
             before, g = g, (before - 2 * x * g) / (2 * n + 2)
         ratio = g / before
-    for n in range(depth if field_of(x).rounds else _EXACT_DEPTH, 1, -1):
+    for n in range(depth, 1, -1):
         ratio = 1 / (2 * x + 2 * (n + 1) * ratio)
     return 1 / (2 * x + 4 * ratio), ratio
 
 
 def _far_out(x: Num, by_ratios: Formula, usual: Formula) -> Num:
     """The usual formulas cancel as x grows."""
+    if (own := field_of(x)).name == "mpmath" and value_of(x) > own.series_terms(x) ** 0.5:
+        return by_ratios(*_ratios(x))
     return for_accuracy(
         x, lambda: compare("gt", value_of(x), 1.5), lambda: by_ratios(*_ratios(x)), usual
     )
@@ -191,10 +194,11 @@ loggamma: Rule = entry("loggamma", digamma, lambda x: polygamma(1, x), defined="
 
 
 def _by_order(tiny: Formula, usual: Formula) -> Formula:
-    """n - 1 would round away the digits of a tiny order n, and near 0 they count."""
+    """n - 1 would round the distance of n from 0, -1, -2, …, which counts near x = 0."""
 
     def is_tiny(n: Num, x: Num) -> Num:
-        small = below(n, 1e-3) & compare("ne", n, 0)
+        gap = n - minimum(rint(n), 0) if is_real(n) else n
+        small = below(gap, 1e-3) & compare("ne", gap, 0)
         return small if small is False or small is np.False_ else small & compare("ne", x, 0)
 
     return lambda n, x: for_accuracy(

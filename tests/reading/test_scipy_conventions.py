@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+import hdsym as hd
 from hdsym.fields.floats import PARTS
 from hdsym.kernel.balls import Balls, precision
 from hdsym.kernel.meaning import Undefined
@@ -58,3 +59,16 @@ def test_a_meaning_has_scipys_values_and_domain(name):
             different.append((args, got, wanted))
     assert not different, "\n".join(map(str, different))
     assert compared >= 3
+
+
+def test_the_zeros_of_rgamma_and_beta_are_part_of_a_claim():
+    def guarded(x):
+        return np.where(x == 0, 5, -2 * x * special.rgamma(x * x) * special.psi(x * x))
+
+    def beta_slope(x):
+        slope = special.beta(x, 0.5) * (special.psi(x) - special.psi(x + 0.5))
+        return np.where(special.beta(x, 0.5) == 0, 0, slope)
+
+    assert not hd.verify(lambda x: special.rgamma(x * x), guarded, timeout=3)
+    assert not hd.verify(lambda x: special.beta(x, 0.5), beta_slope, timeout=3)
+    assert hd.verify(special.rgamma, lambda x: -special.rgamma(x) * special.psi(x))

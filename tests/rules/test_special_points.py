@@ -124,3 +124,52 @@ def test_an_elliptic_integral_is_quiet_if_m_is_constant(m):
 def test_what_still_loses_its_digits_is_loud(f, x):
     with pytest.warns(hd.DerivativeWarning, match="lose digits"):
         hd.derivative(f, x)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "orders", "x"),
+    [
+        (ss.hyp1f1, mp.hyp1f1, (150, 2), -0.9),
+        (ss.hyp1f1, mp.hyp1f1, (994.5, 2), -0.7),
+        (ss.hyp0f1, mp.hyp0f1, (83,), -84449385.6),
+        (ss.hyp2f1, mp.hyp2f1, (1, 1, 2), -1e12),
+        (ss.jv, mp.besselj, (-3.9999999999999996,), 0.01),
+        (ss.iv, mp.besseli, (-31.00000000000001,), 0.0017),
+    ],
+)
+def test_large_and_nearly_whole_parameters(ours, theirs, orders, x):
+    with mp.workdps(150):
+        true = float(mp.diff(lambda t: theirs(*orders, t), x))
+    assert hd.derivative(lambda t: ours(*orders, t), x) == pytest.approx(true, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 5])
+@pytest.mark.parametrize(
+    ("f", "x"),
+    [
+        (ss.erfcx, 1e4),
+        (ss.erfcx, 1e9),
+        (ss.log_ndtr, -1e4),
+        (ss.log_ndtr, -1e9),
+        (ss.ndtri, 1e-12),
+        (ss.ndtri, 1e-30),
+        (ss.erfcinv, 1e-40),
+        (ss.i0e, 1e9),
+        (lambda x: ss.expn(30, x), 100.0),
+        (lambda x: ss.expn(148, x), 250.7),
+    ],
+)
+def test_mpmath_keeps_its_digits_in_the_tails(f, x, order):
+    """Floats take other formulas there, and SciPy's values."""
+    with mp.workdps(15):
+        found = float(hd.derivative(f, mp.mpf(x), order))
+        assert mp.mp.dps == 15
+    assert found == pytest.approx(hd.derivative(f, x, order), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("x", [3, 14, 15, 1000])
+def test_erfcx_has_all_of_a_hundred_digits(x):
+    with mp.workdps(300):
+        true = mp.diff(lambda t: mp.exp(t * t) * mp.erfc(t), x, 2)
+    with mp.workdps(100):
+        assert abs(hd.derivative(ss.erfcx, mp.mpf(x), 2) / true - 1) < 1e-95
