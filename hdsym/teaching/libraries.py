@@ -314,6 +314,8 @@ class NumberClass(_Library):
 
         def overload(*args: Any) -> Any:
             y = program(*(answer(*a) if isinstance(a, tuple) else a for a in args))
+            if type(y) in (int, float):
+                raise TypeError("its result must be of your class, even if it is a constant")
             return None if y is None or y is NotImplemented else parts_of(y, self.parts)
 
         def decide(f: Function) -> Feedback:
