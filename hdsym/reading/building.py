@@ -128,7 +128,9 @@ def relation(name: str, a: Term, b: Term, *, floats: bool = False) -> Term:
     finite = [t for t in (a, b) if t not in INFINITY.values()]
     if any(sides) or a is b and floats:
         truth = TRUE if (sides[0] > sides[1]) - (sides[0] < sides[1]) in signs else FALSE
-        return _at_infinity(name, a, b, truth) if floats and finite else truth
+        if floats or not finite or is_total(t := finite[0]):
+            return _at_infinity(name, a, b, truth) if floats and finite else truth
+        return compare(t, t, ZERO if truth is TRUE else NONZERO)  # which needs t to have a value
     if a.op == b.op == "number":
         return TRUE if (a.data > b.data) - (a.data < b.data) in signs else FALSE
     tests = [is_number(t, on_purpose=False) for t in (a, b) if floats]

@@ -44,7 +44,7 @@ from hdsym.reading.building import (
     relation,
 )
 from hdsym.reading.floats import Expr
-from hdsym.reading.tidy import piecewise, tidied
+from hdsym.reading.tidy import isnan, piecewise, tidied
 
 _RENAMED = {
     "lambertw": "LambertW",
@@ -317,7 +317,8 @@ class Expressions:
             name = next(name for name, signs in RELATIONS.items() if signs == t.data)
             return sp.core.relational.Relational.ValidRelationOperator[name](*args, evaluate=False)
         if t.op == "defined":
-            return sp.Eq(args[0], args[0], evaluate=False) if t.data else sp.true
+            self.bind(test := isnan(args[0], evaluate=False), where(t, 0, 1))
+            return sp.Eq(test, 0, evaluate=False) if t.data else sp.true
         if t.op in ("or", "not"):
             return (sp.Or if t.op == "or" else sp.Not)(*args)
         if t.op == "where":

@@ -82,6 +82,8 @@ class Parser:
         self.expressions, self.open = expressions, open
         self.symbols: dict[str, Any] = {}
         """SymPy's symbols, by their names in plain characters."""
+        self.constants: set[str] = set()
+        """The names that were read as constants."""
         self.declare(symbols)
 
     def declare(self, symbols: Iterable[Any]) -> None:
@@ -252,6 +254,7 @@ class Parser:
                 raise self._error(self._unknown(word, called))
             self.symbols[word] = sp.Symbol(word, real=self.expressions.real or None)
         self._place += 1
+        self.constants |= {word} - self.symbols.keys()
         return self.expressions.read(
             self.symbols[word] if word in self.symbols else CONSTANTS[name]
         )

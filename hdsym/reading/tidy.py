@@ -10,6 +10,14 @@ import sympy as sp
 from hdsym.reading.floats import Expr
 
 
+class isnan(sp.Function):  # type: ignore[misc]
+    """1 where floats give NaN, and else 0. SymPy would take u ≠ u for false."""
+
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        return sp.Integer(not u.is_extended_real) if u.is_number else None
+
+
 def piecewise(*pairs: Any) -> Expr:
     try:
         return sp.Piecewise(*pairs, evaluate=False)

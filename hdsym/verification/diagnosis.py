@@ -39,6 +39,10 @@ def _has(t: Term, *ops: str) -> bool:
     return any(u.op in ops for u in unfolded_subterms(t))
 
 
+def _is_a_root(t: Term) -> bool:
+    return t.op == "pow" and (t.args[1].op != "number" or t.args[1].data.denominator > 1)
+
+
 class Diagnosis:
     """The right formula for a refuted goal, and a hint, which may rest on points."""
 
@@ -51,7 +55,10 @@ class Diagnosis:
         )
         self.claim, self.goal, self.point = refuted.claim, refuted.goal, dict(refuted.point.values)
         self.claimed, self.true = self._numbers()
-        self.is_sure = not _has(self.claim.value, "where", "abs", "sign", "floor")
+        self.has_branches = _has(self.claim.value, "where", "abs", "sign", "floor")
+        self.is_sure = not self.has_branches and not any(
+            map(_is_a_root, unfolded_subterms(self.claim.value))
+        )
         """The right formula is proved, or the rules of differentiation hold everywhere."""
 
     def _numbers(self) -> tuple[Ball, Ball]:
@@ -78,8 +85,10 @@ class Diagnosis:
                 terms = terms if attempt else in_new_case(exactly, Layout(), lambda: None)
         return found[0] if self.refuted.has_value else None, found[1]
 
-    @staticmethod
-    def _at(point: Values, t: Term) -> Ball:
+    def _at(self, point: Values, t: Term) -> Ball:
+        """In real steps if it can be, since only those let a test for NaN come out as on floats."""
+        with contextlib.suppress(Undefined):
+            return Balls(in_balls(point), self.claim.real)(t)
         return Balls(in_balls(point))(t)
 
     def notes(self) -> list[str]:
@@ -92,7 +101,8 @@ class Diagnosis:
             )
         if not self.is_sure:
             nan = ", or where a step gives NaN" * _has(self.claim.value, "defined")
-            found.append(f"the right formula for {name} may not hold where branches meet{nan}")
+            where = "branches meet" if self.has_branches else "the base of a power is 0"
+            found.append(f"the right formula for {name} may not hold where {where}{nan}")
         return found
 
     def mistake(self) -> Mistake:
@@ -103,7 +113,8 @@ class Diagnosis:
                 correct = self._correct(truth)
                 reason = self._reason(correct)
                 correct = self._with_special_case(correct, self.refuted)
-                correct = correct if self.is_sure else self._mended(correct)
+                if self.has_branches and not self.is_sure:
+                    correct = self._mended(correct)
         formula, numbers = self.goal.formula, [self.claimed, self.true]
         correct = self._unevaluated() if correct is None else correct
         if self.words.is_mirrored(self.goal):

@@ -92,6 +92,16 @@ def _names(f: Any, arity: int, where: Any) -> list[str]:
     return own
 
 
+def _in_turn(where: Any, f: Any, arity: int) -> Any:
+    """A `where` written as `f` is, as in `lambda y, x`, means those arguments, not our x and y."""
+    if not hasattr(where, "__code__") or not (given := parameter_names(where)):
+        return where
+    own = (None if isinstance(f, type) else parameter_names(f)) or []
+    if len(own) == arity and set(given) <= set(own):
+        return lambda *xs: where(*(xs[own.index(name)] for name in given))
+    return (lambda *xs: where(*xs)) if len(given) == arity else where
+
+
 def _check(
     extra: str,
     f: Any,
@@ -116,6 +126,7 @@ def _check(
             f"arity must be 1 or more and order 1 or 2, but they are {arity!r} and {order!r}"
         )
     if shapes is None and inputs is None:
+        where = _in_turn(where, f, arity)
         problem = Problem(domain, _names(f, arity, where), where, timeout=timeout)
         return _elementwise(framework, f, order, where, problem)
     if domain != "real":

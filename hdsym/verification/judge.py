@@ -71,6 +71,7 @@ def judge(problem: Problem, value: Term, goals: Sequence[Goal], where: Term = TR
         f"the domain is empty: there is no {problem.domain} point"
         + ("" if blank.where is None else f" with {words.text(where)}")
         + f" at which {words.text(value)} can be evaluated and differentiated"
+        + "".join(f" ({note})" for note in problem.notes)
     )
 
 

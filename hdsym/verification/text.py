@@ -66,6 +66,12 @@ class TextRule:
         self.goals = problem.derivatives(gradient, hessian)
         where = fields.get("where")
         self.where = problem.condition(self._read("where", [] if where in (None, "") else where))
+        doubtful = {"I": problem.real, "E": "e" in self._parser.symbols}
+        notes += [
+            f"{name} was read as {meaning}; declare it as a parameter if it is a quantity"
+            for name, meaning in (("I", "the imaginary unit"), ("E", "Euler's number"))
+            if doubtful[name] and name in self._parser.constants
+        ]
         problem.notes = notes + [
             f"the field {key!r} was ignored; did you mean {near[0]!r}?"
             for key in fields

@@ -398,3 +398,25 @@ def test_a_complex_backward_pass_is_shown_as_it_was_written():
         domain="complex",
         order=2,
     )
+
+
+def test_where_names_the_arguments_as_the_function_does():
+    torch = pytest.importorskip("torch")
+
+    class Product(torch.autograd.Function):
+        """y·|x|, with a backward pass for x > 0."""
+
+        @staticmethod
+        def forward(ctx, y, x):
+            ctx.save_for_backward(y, x)
+            return y * x.abs()
+
+        @staticmethod
+        def backward(ctx, g):
+            y, x = ctx.saved_tensors
+            return g * x, g * y
+
+    for f in (Product, lambda y, x: Product.apply(y, x)):
+        assert hd.verify_torch(f, 2, where=lambda y, x: x > 0)
+        assert hd.verify_torch(f, 2, where=lambda y, x: y > 0).status == "refuted"
+    assert hd.verify_torch(lambda a, x: Product.apply(a, x), 2, where=lambda x: x > 0)

@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 
 import hdsym as hd
+from hdsym.verification.text import TextRule
 
 x, y, p = sp.symbols("x y p", real=True)
 n = sp.Symbol("n", integer=True)
@@ -146,3 +147,24 @@ def test_a_special_case_of_the_right_formula_holds_for_every_tangent():
     verdict = hd.verify_overload(lambda h: (h[0], 2 * h[1]), lambda x: np.sign(x) * abs(x))
     x, tangent = verdict.counterexample
     assert verdict.mistakes[0].correct.subs({x: 0, tangent: 7}) == 7
+
+
+def test_a_test_for_nan_keeps_its_meaning_in_a_verdict():
+    verdict = hd.verify(lambda x: x * x, lambda x: 2 * np.nan_to_num(np.sqrt(x)) ** 2)
+    (mistake,), (x,) = verdict.mistakes, verdict.counterexample
+    assert (mistake.claimed, mistake.true, verdict.notes) == ("0", "-2", [])
+    assert [mistake.formula.subs(x, q) for q in (-4, 4)] == [0, 8]
+    correct = hd.verify(lambda x: np.nan_to_num(np.sqrt(x)), lambda x: 1.0).mistakes[0].correct
+    assert [correct.subs(x, q) for q in (-4, 4)] == [0, sp.Rational(1, 4)]
+
+
+def test_a_letter_that_was_read_as_a_constant_is_named():
+    with pytest.raises(ValueError, match="I was read as the imaginary unit"):
+        TextRule({"value": "I^2*R", "gradient": "I^2", "variables": "R"}).verify()
+    kepler = TextRule({"value": "E - e*sin(E)", "gradient": "-sin(E)", "variables": "e"})
+    assert "Euler's number" in kepler.verify().notes[0]
+
+
+def test_a_comparison_with_infinity_needs_a_value():
+    x = sp.Symbol("x")
+    assert hd.verify(x, sp.sign(x) + sp.Heaviside(-x, 1), where=sp.Lt(sp.sqrt(x), sp.oo))
