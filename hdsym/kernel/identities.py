@@ -133,6 +133,7 @@ IDENTITIES: dict[str, Identity] = {
     "recurrence of B in b": lambda a, b, x: (
         (x > 0) & (x < 1), (a + b) * _B(a, b + 1, x) - b * _B(a, b, x) - x**a * (1 - x) ** b,
     ),
+    "B at 1": lambda a, b: ((a > 0) & (b > 0), _B(a, b, 1) - TABLE["beta"](a, b)),
     "symmetry of B": lambda a, b, x: (
         (x > 0) & (x < 1), _B(a, b, x) + _B(b, a, 1 - x) - TABLE["beta"](a, b),
     ),

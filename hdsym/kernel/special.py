@@ -101,7 +101,7 @@ incomplete_beta = axiom(
     real=lambda a, b, x: ((x >= 0) | whole(a)) & ((x <= 1) | _counts(b)),
     real_only=True,
     smooth=lambda a, b, x: nonzero(x) & unequal(x, 1),
-    values={0: lambda a, b: 0, 1: TABLE["beta"]},
+    values={0: lambda a, b: 0},
 )
 betainc = defined_as(
     "betainc",
