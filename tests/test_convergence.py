@@ -115,7 +115,7 @@ def test_a_relative_tolerance_at_a_solution_of_zero():
         hd.derivative(sine, 0.0, 3)
 
 
-def test_a_loop_that_divides_by_zero_when_it_goes_on():
+def test_conjugate_gradients():
     matrix, b = np.array([[2.0, 1, 0], [1, 3, 1], [0, 1, 5]]), np.array([1.0, 2, 4])
 
     def by_conjugate_gradients(p):
@@ -153,7 +153,7 @@ def test_guards_and_thresholds_in_loops_are_quiet():
     assert hd.gradient(until_small, [1.0, 0.5])[0] == 2 - 0.5**9
 
 
-def test_a_loop_that_cannot_go_on_does_not_hang():
+def test_a_loop_that_is_exact_in_one_round_is_quiet():
     def f(a):
         y = 0 * a
         while not abs(y - a) < 1e-9:
@@ -161,3 +161,106 @@ def test_a_loop_that_cannot_go_on_does_not_hang():
         return y
 
     assert hd.derivative(f, 2.0) == 1
+
+
+def two_tests(a):
+    y = 1.0
+    for _ in range(50):
+        if abs(residual := y * y - a) < 1e-12:
+            break
+        y = y - (step := residual / (2 * y))
+        if abs(step) < 1e-12:
+            break
+    return y
+
+
+def returns_before_its_loop(a):
+    y = 1.0
+    if abs(y * y - a) < 1e-10:
+        return y
+    for _ in range(8):
+        y = (y + a / y) / 2
+    return y
+
+
+def scaled_error(a):
+    y = 1.0
+    while abs(y * y - a) / 1e-10 > 1:
+        y = (y + a / y) / 2
+    return y
+
+
+@pytest.mark.parametrize("driver", ["gradient", "hessian", "jvp", "vjp", "taylor"])
+@pytest.mark.parametrize("f", [two_tests, returns_before_its_loop, scaled_error])
+def test_other_ways_to_stop(f, driver):
+    order, differentiate = DRIVERS[driver]
+    with pytest.warns(hd.DerivativeWarning) as caught:
+        differentiate(f, 1.0)
+    assert "stops when" in str(caught[0].message)
+    assert differentiate(f, 9.0) == pytest.approx(float(sp.sqrt(A).diff(A, order).subs(A, 9)))
+
+
+def rod(end):
+    u = np.array([end, *[300.0] * 3])
+    for count in range(500):
+        old, u = u, np.concatenate([u[:1], (u[2:] + u[:-2]) / 2, u[-1:]])
+        if np.max(abs(u - old)) < 1e-9:
+            return u[1], count
+    raise RuntimeError("no convergence")
+
+
+def test_a_direction_that_does_not_lag_is_quiet():
+    assert hd.jvp(lambda p: two_tests(p[0]) * p[1], [1.0, 2.0], [0.0, 1.0])[1] == 1
+
+
+def test_neither_another_output_nor_another_input_hides_the_lag():
+    with pytest.warns(hd.DerivativeWarning, match="stops when"):
+        hd.jvp(rod, 300.0, 1.0)
+    for f in (lambda p: two_tests(p[0]) * p[1] / 1e-6, lambda p: two_tests(p[0]) + 1e11 * p[1]):
+        with pytest.warns(hd.DerivativeWarning, match="stops when"):
+            hd.gradient(f, [1.0, 1e-6])
+
+
+def test_no_branch_is_taken_that_the_program_does_not_take():
+    lost = []
+
+    def f(x):
+        for _ in range(3):
+            if abs(x + (1 - x) - 1) > 1e-9:
+                lost.append(x)
+        return x * x
+
+    assert hd.derivative(f, 0.5) == 1
+    assert not lost
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-8, 1e-12])
+@pytest.mark.parametrize("off", [0, 1e-9, 1e-5, 1e-2])
+def test_the_optimum_of_a_fit_is_quiet(tolerance, off):
+    mean = np.linspace(0.3, 2.8, 8)
+
+    def kepler(e):
+        old, new = mean, mean + e * np.sin(mean)
+        while np.max(abs(new - old)) > tolerance:
+            old, new = new, mean + e * np.sin(new)
+        return new
+
+    data = kepler(0.3)
+    slopes = np.sin(data) / (1 - 0.3 * np.cos(data))
+    found = hd.derivative(lambda e: np.sum((kepler(e) - data) ** 2), 0.3 + off)
+    assert found == pytest.approx(2 * off * slopes @ slopes, rel=0.05, abs=1e-14)
+
+
+def test_a_loop_that_never_ends_nearby_does_not_hang():
+    def f(x):
+        height = 0.00101
+        while abs(height) > 0.001:
+            height = height * x
+        return height
+
+    assert hd.derivative(f, 0.999) == pytest.approx(10 * 0.00101 * 0.999**9)
+
+
+def test_an_input_on_a_small_scale_is_quiet():
+    found = hd.gradient(lambda p: newton(2 + p[0] / (1e-6 + p[0])), [1e-6])
+    assert found[0] == pytest.approx(0.25e6 / (2 * 2.5**0.5))

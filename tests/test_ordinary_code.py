@@ -389,8 +389,8 @@ def test_complex_entries_in_arrays_of_objects():
     assert hd.trace(lambda a, b: imaginary([a, b]), 0.0, 0.0).gradient == (1, 1)
     size = hd.gradient(lambda x: np.linalg.norm(np.array([x[0], 1j * x[1]])), [3.0, 4.0])
     assert size == pytest.approx([0.6, 0.8])
-    with pytest.warns(hd.DerivativeWarning, match="on plain floats"):
-        hd.gradient(lambda x: np.exp([1j * x[0]]).imag.sum(), [1.0])
+    slope = hd.gradient(lambda x: np.exp([1j * x[0]]).imag.sum(), [1.0])
+    assert slope == pytest.approx([math.cos(1)])
 
 
 def test_writes_reach_what_they_reach_in_numpy():

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.exceptions import ComplexWarning
 
-from hdsym.arrays.primitives import broadcast
+from hdsym.arrays.primitives import broadcast, positions_of, take
 from hdsym.arrays.storage import Storage, kind_of, pack
 from hdsym.errors import BranchError, UnsupportedError, is_users, warn
 from hdsym.fields import (
     FLOATS,
+    SPARSE,
     ZERO,
     Box,
     Condition,
@@ -208,6 +209,10 @@ class Array(Number):
         flat = self._positions.reshape(-1)
         return _Flat.over(self._storage, flat)
 
+    @flat.setter
+    def flat(self, value: Num) -> None:
+        self.flat[:] = value
+
     def __repr__(self) -> str:
         return f"hd.array({self._value})"
 
@@ -223,7 +228,13 @@ class _Flat(Array):
         return array(super().__getitem__(key))
 
     def __setitem__(self, key: Any, value: Num) -> None:
+        """Values are repeated, or left over, in place of being broadcast."""
         self.index = 0
+        shape, data = np.shape(self._positions[_checked(key)]), unwrap(value)
+        if shape and (given := shape_of(data)) not in ((), shape):
+            if not math.prod(given):
+                return
+            value = wrap(take(data, np.resize(positions_of(given), shape)))
         super().__setitem__(key, value)
 
     def __iter__(self) -> Iterator[Num]:
@@ -317,7 +328,7 @@ def unwrap(x: Num) -> Num:
             CLOSE_CALLS.oddities += not isinstance(x, np.ndarray)
             x = np.asarray(x)
         elif hasattr(x, "tocoo"):
-            raise UnsupportedError("a sparse matrix A works as x @ A only: use A.toarray()")
+            raise UnsupportedError(SPARSE)
         else:
             return float(x) if isinstance(x, np.float32 | np.float16) else x
     if x.dtype.hasobject:

@@ -252,6 +252,7 @@ def _trapezoid(y: Num, x: Num = None, dx: Num = 1, axis: int = -1) -> Num:
 def _central_differences(f: Num, spacing: Num = 1, *, axis: int | None = None) -> Num:
     if ndim(spacing):
         raise UnsupportedError("hdsym differentiates numpy.gradient for even spacing only")
+    f = lift(f)
     if axis is None and f.ndim > 1:
         return tuple(_central_differences(f, spacing, axis=k) for k in range(f.ndim))
     if len(f := np.moveaxis(f, axis or 0, 0)) < 2:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import cmath
 import contextlib
 import functools
+import inspect
 import math
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -78,7 +80,8 @@ def _math(theirs: Any, *args: Num, **options: Any) -> Num:
         plain = theirs(*values, **options)  # which raises as it would have
         if name == "isclose":
             note_closeness(values[0], values[1], plain)
-            return after_isclose(plain)
+            after_isclose(plain)
+            return plain
         if name == "trunc":  # an int, which can be an index, but cannot carry the warning
             if plain == values[0] != 0:
                 warn("math.trunc jumps at this point; this is the slope beside the jump")
@@ -122,6 +125,8 @@ def _constructor(theirs: Any, x: Any, dtype: Any = None, **options: Any) -> Num:
         CLOSE_CALLS.oddities += x._storage.may_be_transposed  # then NumPy may decide otherwise
         keeps = x._positions.flags[order]
     CLOSE_CALLS.oddities += not shape_of(unwrap(x))  # NumPy's 0-d array could be written to
+    if is_objects(x) and not options.get("copy", theirs is np.array):
+        CLOSE_CALLS.oddities += 1  # NumPy's result is `x` itself, and follows writes
     result = x if keeps else FUNCTIONS[np.copy](x, order)
     if dtype is not None and np.dtype(dtype).kind == "c" and not np.iscomplexobj(result):
         result = result + 0j
@@ -153,7 +158,22 @@ def _on_arrays(theirs: Callable[..., Any], *args: Any, **options: Any) -> Num:
     def ours(a: Any) -> Any:
         return array(a) if not isinstance(a, Box) and carries_derivatives(a) else a
 
-    return theirs(*map(ours, args), **{key: ours(a) for key, a in options.items()})
+    if len(args) == (place := _place_of_out(theirs)) + 1:
+        args, options = args[:place], {"out": args[place], **options}
+    if theirs in (np.real, np.imag) and any(map(is_objects, args)):
+        CLOSE_CALLS.oddities += 1  # NumPy's result is a view
+    options = {key: a if key == "out" else ours(a) for key, a in options.items()}
+    return theirs(*map(ours, args[:place]), *args[place:], **options)
+
+
+@functools.cache
+def _place_of_out(function: Any) -> int:
+    """Among the arguments. That one is written to, so a copy cannot take its place."""
+    if isinstance(function, np.ufunc):
+        return function.nin if function.nout == 1 else sys.maxsize
+    with contextlib.suppress(ValueError):
+        return list(inspect.signature(function).parameters).index("out")
+    return sys.maxsize
 
 
 def for_constructors(x: Any) -> Any:
@@ -182,6 +202,9 @@ def for_new_arrays(x: Any) -> Any:
     """A new array of floats is one of ours, which can be filled with anything."""
     if type(x) is functools._lru_cache_wrapper:  # what it keeps must be what it always was
         return functools.partial(without_stand_ins, x)
+    is_ufunc = type(x) is np.ufunc and x.__name__ in UFUNCS and x.nout == 1
+    if is_ufunc or any(x is f for f in (np.cov, np.interp, np.gradient)):  # these fail on lists
+        return functools.partial(_on_arrays, x)
     makers = np.zeros, np.ones, np.empty, np.eye, np.identity, np.full, np.array, np.copy
     if not any(x is f for f in (*makers, np.zeros_like, np.ones_like, np.empty_like, np.full_like)):
         return for_constructors(x)

@@ -180,7 +180,7 @@ def _closeness(function: Formula) -> Formula:
             # A whole array that is exactly a constant one: that is how a cache is looked up.
             if shape(a) == shape(b) != () and isinstance(a, Box) != isinstance(b, Box):
                 top_box((a, b))._note_tie(np.array_equal(concrete(a), concrete(b)))  # type: ignore[union-attr]
-            result = after_isclose(result)
+            after_isclose(result)
         return result
 
     return test

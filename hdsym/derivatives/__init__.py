@@ -173,7 +173,9 @@ def jvp(f: Function, x: Num, v: Num, *, args: Any = ()) -> tuple[Num, Num]:
     """
     call = Call(f, x, args, "auto", results := Results())
     change = call.run_along(lambda g, x, method, d: forward.directional(g, x, d), v, 1)
-    return results.spread(call.runs.value, call.finished), results.spread(change, call.finished)
+    is_real = not (results.layout.real_among_complex and is_complex(call.layout.flattened(v, "v")))
+    change = results.spread(change, call.finished, as_given=is_real)
+    return results.spread(call.runs.value, call.finished), change
 
 
 def vjp(f: Function, *x: Num, args: Any = ()) -> tuple[Num, Callable[[Num], tuple[Num, ...]]]:

@@ -13,6 +13,7 @@ from hdsym.derivatives.convergence import report_early_exit
 from hdsym.derivatives.inputs import Function, are_finite_floats, delivered, is_complex, numbers
 from hdsym.derivatives.layout import Layout
 from hdsym.derivatives.runs import Runs
+from hdsym.errors import UnsupportedError
 from hdsym.fields import INTEGERS, Num, common_field, field_of, together
 from hdsym.numbers.scope import CLOSE_CALLS
 
@@ -28,8 +29,12 @@ class Results:
         self.layout = Layout(y, unwrap)
         return wrap(self.layout.vector)
 
-    def spread(self, vector: Num, finish: Callable[[Num], Num]) -> Num:
-        return self.layout.spread(vector, finish=finish)
+    def spread(self, vector: Num, finish: Callable[[Num], Num], *, as_given: bool = True) -> Num:
+        """`as_given` makes real again what was real before it was joined to complex results."""
+        are_real = iter(self.layout.real_among_complex if as_given else ())
+        return self.layout.spread(
+            vector, finish=lambda y: finish(y.real if next(are_real, False) else y)
+        )
 
 
 def no_columns(result: Num) -> None:
@@ -45,6 +50,12 @@ class Call:
         self.layout, self.method, self._joins = Layout(x), method, CLOSE_CALLS.joins
         if not self.layout.ends[-1]:
             raise ValueError("x must have at least one entry")
+        if self.layout.real_among_complex:
+            raise UnsupportedError(
+                "some inputs are real and some complex, and f would get all as complex. Make them "
+                "so yourself, as in a + 0j; or pass the real and imaginary parts as real inputs; "
+                "or pass those that need no derivative through args="
+            )
         self.point = (
             self.layout.vector
             if len(self.layout.shapes) == 1 and self.layout.shapes[0]
@@ -71,12 +82,22 @@ class Call:
             real, imaginary = (wrap(product(f, x, method, part)) for part in parts)
             return unwrap(real + 1j * imaginary)
 
-        return self.run(compute, order, no_columns)
+        along = direction if order == 1 and not is_complex(direction) else None
+        return self.run(compute, order, no_columns, along)
 
-    def run(self, compute: Function, order: int, by_columns: Function = lambda y: y) -> Num:
+    def run(
+        self, compute: Function, order: int, by_columns: Function = lambda y: y, along: Num = None
+    ) -> Num:
         runs, layout, method = self.runs, self.layout, self.method
         result = computed(
-            runs, lambda x: compute(runs, x, method), self.point, layout.given, order, by_columns
+            runs,
+            lambda x: compute(runs, x, method),
+            self.point,
+            layout.given,
+            order,
+            by_columns,
+            False,
+            along,
         )
         if type(layout.form) is not np.ndarray:
             has_joined = CLOSE_CALLS.joins != self._joins
@@ -121,10 +142,12 @@ def computed(
     order: int,
     by_columns: Function | None = None,
     is_series: bool = False,
+    along: Num = None,
 ) -> Num:
     """`job(x)`, and the checks. `order` is that of the highest derivative.
 
     `by_columns` gives a result's last axis to the inputs. Without it, each entry is its own point.
+    `along` is the direction of a directional derivative.
     """
     close_calls, tolerances = CLOSE_CALLS.count, CLOSE_CALLS.tolerances
     result = runs.compute(job, x)
@@ -138,14 +161,14 @@ def computed(
     if not by_columns and type(x) is not float:
         checks.report_mixed_points(runs, x)
     if CLOSE_CALLS.count != close_calls and order:
-        if CLOSE_CALLS.latest_convergence > close_calls:
-            if report_early_exit(runs, x, order, by_entry=not by_columns):
-                return result
+        loops = CLOSE_CALLS.latest_convergence > close_calls
+        if loops and report_early_exit(runs, x, order, by_entry=not by_columns, along=along):
+            return result
         shown = by_columns(result) if by_columns else result
         if shown is None or is_series:
             return result
         if checks.report_hidden_slope(runs, x, shown, order, by_entry=not by_columns):
             return result
         if order == 1 and CLOSE_CALLS.tolerances != tolerances and shown is result:
-            checks.report_other_slope(runs, x, result, by_entry=not by_columns)
+            checks.report_other_slope(runs, x, result, by_entry=not by_columns, loops=loops)
     return result

@@ -64,7 +64,7 @@ def report_hidden_slope(runs: Runs, x: Num, result: Num, order: int, *, by_entry
     return False
 
 
-def report_other_slope(runs: Runs, x: Num, result: Num, *, by_entry: bool) -> None:
+def report_other_slope(runs: Runs, x: Num, result: Num, *, by_entry: bool, loops: bool) -> None:
     """After a test with a tolerance: warn if f has another slope than `result` on both sides.
 
     A cache for the latest point does that, and so does a guard, but not if it returns a series.
@@ -74,6 +74,8 @@ def report_other_slope(runs: Runs, x: Num, result: Num, *, by_entry: bool) -> No
     if np.shape(result) != np.shape(y) + (() if by_entry else np.shape(x)):
         return
     direction = _direction(x)
+    if loops:  # whose test may well meet a distance of 0, whatever the scale of the inputs
+        direction = direction * np.where(x == 0, 1, np.minimum(abs(x), 1))
     slope = result * direction if by_entry else result @ direction
     # At one step alone, it may be that f cancels beside its guard.
     if sum(_changes(runs, x, y, direction, 1, slope)) > 1:

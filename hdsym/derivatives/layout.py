@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from hdsym.arrays import Array, unwrap, wrap
 from hdsym.arrays.moving import moved
 from hdsym.arrays.primitives import join
-from hdsym.derivatives.inputs import numbers
+from hdsym.derivatives.inputs import is_complex, numbers
 from hdsym.fields import Num, field_of, shape_of
 
 
@@ -57,6 +57,8 @@ class Layout:
     form: Any
     shapes: list[tuple[int, ...]]
     vector: Num
+    real_among_complex: Sequence[bool] = ()
+    """For each leaf, if some are complex and some are not. The vector makes them all complex."""
 
     def __init__(self, x: Any, read: Callable[[Any], Num] = numbers) -> None:
         if type(x) is np.ndarray and x.ndim == 1:  # the usual case, quickly
@@ -68,6 +70,8 @@ class Layout:
         if read is numbers and len(leaves) > 1:  # whole numbers stay exact beside exact ones
             exact = [leaf for leaf in leaves if not field_of(leaf).rounds][:1]
             leaves = [numbers(leaf, exact) for leaf in given] if exact else leaves
+        if len(leaves) > 1 and len(set(kinds := list(map(is_complex, leaves)))) > 1:
+            self.real_among_complex = [not kind for kind in kinds]
         self.shapes = [shape_of(leaf) for leaf in leaves]
         self.ends = list(itertools.accumulate(map(math.prod, self.shapes), initial=0))
         self.is_vector = not is_tree(x) and len(self.shapes[0]) == 1

@@ -29,6 +29,7 @@ _TYPES = set(
     """.split()
 )
 _LISTS = {"BUILD_LIST", "BUILD_TUPLE", "list"}
+_COLLECTS = {"BUILD_LIST", "BUILD_TUPLE", "BUILD_CONST_KEY_MAP", "LIST_APPEND", "MAP_ADD"}
 
 
 class Plan(NamedTuple):
@@ -76,6 +77,8 @@ def _tells_truths_apart(steps: list[dis.Instruction]) -> bool:
     stores = (b for a, b in pairs if a.opname == "COMPARE_OP" and "STORE" in b.opname)
     names = {name for store in stores for name in store.argrepr.split(", ")}
     for a, b in pairs:
+        if a.opname == "COMPARE_OP" and b.opname in _COLLECTS:  # it may be added from there
+            return True
         is_named = "LOAD" in a.opname and a.argrepr.split(", ")[-1] in names
         is_truth = a.opname == "COMPARE_OP" or is_named or type(a.argval) is bool
         if is_truth and (b.opname == "IS_OP" or b.argrepr in ("+", "+=")):

@@ -24,7 +24,7 @@ _WAYS_OUT = {
         "np.polyval"
     ),
     "scipy.stats": "Write the formula with scipy.special's functions, such as gammaln and xlogy",
-    "scipy.sparse": "Write x @ A.T for A @ x, or make the matrix dense with .toarray()",
+    "scipy.sparse": "Write (x.T @ A.T).T for A @ x, or make the matrix dense with .toarray()",
     "an array of floats": "Make the array with np.zeros or np.array, or write y = y + z for y += z",
     "float": "Leave out the conversion: arithmetic, printing and NumPy work without it",
     "int": "Use np.trunc or np.floor for a number, and np.searchsorted for an index",

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hdsym.errors import UnsupportedError
 from hdsym.fields.base import Box, Condition, Field, Formula, Num, order_of, top_box, value_of
 from hdsym.fields.floats import FLOATS, INTEGERS, plain
 from hdsym.fields.steps import STEPS, Step
@@ -15,10 +16,9 @@ from hdsym.fields.zero import ZERO, Perturbation, dense
 
 __all__ = [
     "Box", "Condition", "FLOATS", "Field", "Formula", "INTEGERS", "Num", "Perturbation",
-    "STEPS", "ZERO", "as_condition", "as_objects", "common_field", "compare", "dense",
+    "SPARSE", "STEPS", "ZERO", "as_condition", "as_objects", "common_field", "compare", "dense",
     "elementwise", "field_of", "holds_anywhere", "is_objects", "is_undefined", "order_of",
-    "plain",
-    "register_field", "shape_of", "together", "top_box", "value_of",
+    "plain", "register_field", "shape_of", "together", "top_box", "value_of",
 ]  # fmt: skip
 
 _FIELDS: dict[type, Field] = {
@@ -40,6 +40,12 @@ _ON_FIRST_USE = {
     "flint.types.arb": ("balls", "BALLS"),
     "flint.types.acb": ("balls", "BALLS"),
 }
+
+
+SPARSE = (
+    "a sparse matrix A works as x @ A only. Write c * (x @ A) for x @ (c * A) and (x.T @ A.T).T "
+    "for A @ x, or use A.toarray()"
+)
 
 
 def register_field(kind: type, field: Field) -> None:
@@ -69,6 +75,8 @@ def field_of(x: Num) -> Field:
             return _FIELDS.setdefault(type(x), found)
     if isinstance(x, str | bytes | np.ndarray):
         raise TypeError(f"expected numbers but got text: {x!r}. Use a float or a sympy.Symbol")
+    if hasattr(x, "tocoo"):
+        raise UnsupportedError(SPARSE)
     raise TypeError(
         f"expected a number but got {type(x).__name__}; hd.register_field adds a kind of number"
     )

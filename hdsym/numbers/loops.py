@@ -1,7 +1,4 @@
-"""Tests for convergence: noticing them, and making a loop go on for a few more rounds.
-
-Such a test looks at values, and the derivatives may lag behind. Further rounds show if they do.
-"""
+"""Noticing tests for convergence. They look at values, and the derivatives may lag behind."""
 
 from __future__ import annotations
 
@@ -9,10 +6,10 @@ import dis
 import functools
 import math
 import sys
-from collections import Counter
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from types import CodeType, FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,97 +17,84 @@ from hdsym.errors import is_users
 from hdsym.fields import Box, Num, value_of
 from hdsym.numbers.scope import CLOSE_CALLS
 
-_LARGEST_TOLERANCE = 0.01
-
-
-class Test(NamedTuple):
-    """Where a distance is compared with a tolerance."""
-
-    code: CodeType
-    line: int
-    distance_is_first: bool
+_SMALL, _TINY = 0.01, 1e-6
 
 
 class Endless(BaseException):
-    """Ends a loop that was made to go on and has lost its way. No `except Exception` stops it."""
+    """Ends a run of our own, at a point where a loop does not stop. No `except Exception` does."""
 
 
+@dataclass
 class Rounds:
-    """One watched run, in which `test` fails `extra` times before each time that it may pass."""
+    """The comparisons that a run has made, which show the path that it has taken."""
 
-    def __init__(self, test: Test | None = None, extra: int = 0, limit: float = math.inf) -> None:
-        self.test, self.extra, self.limit = test, extra, limit
-        self.comparisons, self.passes = 0, Counter[Test]()
-
-    def overrules(self, passed: Test | None) -> bool:
-        self.comparisons += 1
-        if self.comparisons > self.limit:
-            raise Endless
-        if passed is None:
-            return False
-        self.passes[passed] += 1
-        return passed == self.test and self.passes[passed] % (self.extra + 1) != 0
+    limit: float = field(default=math.inf, compare=False)
+    count: int = 0
+    trues: int = 0
 
 
 ROUNDS: ContextVar[Rounds | None] = ContextVar("rounds", default=None)
 
 
-def after_comparing(a: Num, b: Num, truth: Any) -> Any:
-    """The answer to `a < b` or the like. A constant is never the distance."""
+def after_comparing(a: Num, b: Num, truth: Any) -> None:
+    """After `a < b` or the like. A constant is never the distance."""
+    _count(truth)
     if isinstance(a, Box) and _is_within(a, b):
-        return _answer(truth, _test_in_a_loop(distance_is_first=True))
-    if isinstance(b, Box) and _is_within(b, a):
-        return _answer(truth, _test_in_a_loop(distance_is_first=False))
-    return _answer(truth, None)
+        _note_convergence(b)
+    elif isinstance(b, Box) and _is_within(b, a):
+        _note_convergence(a)
 
 
-def after_isclose(truth: Any) -> Any:
-    """The answer to `isclose` or `allclose`."""
-    return _answer(truth, _test_in_a_loop(distance_is_first=True) if np.all(truth) else None)
+def after_isclose(truth: Any) -> None:
+    """After `isclose` or `allclose`."""
+    _count(truth)
+    if np.all(truth):
+        _note_convergence(0.0)
+
+
+def _count(truth: Any) -> None:
+    if rounds := ROUNDS.get():
+        rounds.count += 1
+        rounds.trues += int(np.count_nonzero(truth))
+        if rounds.count > rounds.limit:
+            raise Endless
 
 
 def _is_within(distance: Num, tolerance: Num) -> bool:
-    """A relative tolerance may be 0, along with the solution. A constant 0 tests a sign."""
-    if isinstance(tolerance, (float, int)) and not 0 < tolerance <= _LARGEST_TOLERANCE:
-        return False
+    """A relative tolerance may be 0, along with the solution."""
+    if isinstance(tolerance, (float, int)):
+        if not 0 <= tolerance <= 1:
+            return False
+        if type(size := value_of(distance)) is float and not 0 < tolerance <= _SMALL:
+            # As in `error / tolerance < 1` and `error - tolerance < 0`; most such tests are none.
+            return 0 <= size < _TINY if tolerance else -_TINY < size < 0
+        if not 0 < tolerance <= _SMALL:
+            return False
     distance, tolerance = value_of(distance), value_of(tolerance)
     if isinstance(distance, float) and isinstance(tolerance, float):
-        return bool(0 <= distance <= tolerance <= _LARGEST_TOLERANCE)
+        return bool(abs(distance) <= tolerance <= _SMALL)
     try:
-        steps = (tolerance, _LARGEST_TOLERANCE), (distance, tolerance), (0, distance)
-        return all(np.all(low <= high) for low, high in steps)
+        return bool(np.all(tolerance <= _SMALL) and np.all(abs(distance) <= tolerance))
     except TypeError:  # a symbol has no size
         return False
 
 
-def _answer(truth: Any, passed: Test | None) -> Any:
-    if passed:
-        CLOSE_CALLS.count += 1
-        CLOSE_CALLS.latest_convergence = CLOSE_CALLS.count
-    rounds = ROUNDS.get()
-    return truth ^ True if rounds and rounds.overrules(passed) else truth
-
-
-def _test_in_a_loop(*, distance_is_first: bool) -> Test | None:
-    """The user's line that is running, if it is in a loop or is called from one."""
+def _note_convergence(tolerance: Num) -> None:
+    """If the user's function that is running has a loop, or is called from one that has."""
     frame: FrameType | None = sys._getframe()
-    test = None
+    place = ""
     while frame and not frame.f_globals.get("__name__", "").startswith("hdsym.derivatives"):
         if is_users(frame.f_globals):
-            test = test or Test(frame.f_code, frame.f_lineno, distance_is_first)
-            if frame.f_lineno in _lines_in_loops(frame.f_code) or _calls_itself(frame.f_code):
-                return test
+            place = place or f"{frame.f_code.co_filename}:{frame.f_lineno}"
+            if _repeats(frame.f_code):
+                CLOSE_CALLS.count += 1
+                CLOSE_CALLS.latest_convergence = CLOSE_CALLS.count
+                CLOSE_CALLS.latest_test = place, value_of(tolerance)
+                return
         frame = frame.f_back
-    return None
-
-
-def _calls_itself(code: CodeType) -> bool:
-    return code.co_name in code.co_names or code.co_name in code.co_freevars
 
 
 @functools.lru_cache(maxsize=4096)
-def _lines_in_loops(code: CodeType) -> frozenset[int | None]:
-    jumps = [(s.argval, s.offset) for s in dis.get_instructions(code) if "BACKWARD" in s.opname]
-    return frozenset(
-        line for at, _, line in code.co_lines() if any(start <= at <= end for start, end in jumps)
-    )
+def _repeats(code: CodeType) -> bool:
+    calls_itself = code.co_name in code.co_names or code.co_name in code.co_freevars
+    return calls_itself or any("BACKWARD" in step.opname for step in dis.get_instructions(code))

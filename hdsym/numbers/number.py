@@ -69,7 +69,8 @@ def ordered(relation: str, a: Num, b: Num) -> Any:
     """`a < b` for "lt" and so on, where the user's code asks."""
     truth = compare(relation, a, b)
     note_comparison(a, b)
-    return _truth(after_comparing(a, b, truth))
+    after_comparing(a, b, truth)
+    return _truth(truth)
 
 
 def _comparison(relation: str) -> Callable[[Number, Num], Any]:

@@ -101,6 +101,8 @@ class _CloseCalls(threading.local):
     """`<` or the like was nearly a tie, or a test such as `isnan` was true."""
     latest_convergence = 0
     """What `count` was when a distance in a loop was last found to be within its tolerance."""
+    latest_test: tuple[str, Num] = "", 0.0
+    """The file and line of that test, and its tolerance."""
     tolerances = 0
     """A test such as `isclose` or `distance < 1e-12` met a distance of exactly 0."""
     ties = 0
