@@ -32,8 +32,9 @@ from hdsym.verification.net import Net, points_of
 
 MOST_UNKNOWNS, _BORDER_SECONDS = 150, 1.5
 _ROUNDED = (
-    "the formulas differ only within the rounding of their constants. If one was computed from "
-    "others, as an inverse or a product of matrices is, make those arguments and compute it inside"
+    "the formulas differ, but where they were tried only within the rounding of their constants. "
+    "If one was computed from others, as an inverse or a product of matrices is, "
+    "make those arguments and compute it inside"
 )
 Sizes = dict[str, int]
 
