@@ -121,7 +121,8 @@ class Multiprecision(Field):
         return +y
 
     def spare_digits(self, x: Num, order: int) -> AbstractContextManager[Any]:
-        size = abs(mp.mag(x)) if mp.isnormal(x := _convert(x)) else 0
+        entries = map(_convert, x.flat if isinstance(x, np.ndarray) else [x])
+        size = max((abs(mp.mag(t)) for t in entries if mp.isnormal(t)), default=0)
         return mp.extraprec(min(2 * (order + 2) * (size + 2), _MOST_SPARE_BITS))  # type: ignore[no-any-return]
 
     def series_terms(self, x: Num) -> int:
