@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -147,6 +148,8 @@ class Number(Box):
         except UnsupportedError:
             raise
         except TypeError:
+            if isinstance(other, numbers.Number):  # such as a Decimal, which a float can equal
+                raise
             return NotImplemented
         if other is not self:
             self._note_tie(equal)

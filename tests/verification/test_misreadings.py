@@ -4,6 +4,7 @@ import cmath
 import copy
 import math
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -418,3 +419,7 @@ def test_a_guard_that_exits_ends_no_program():
         return 2 * x
 
     assert hd.verify(lambda x: x * x, slope, where=lambda x: x < 1).status == "undecided"
+
+
+def test_a_comparison_with_a_decimal_is_not_taken_for_false():
+    assert not hd.verify(lambda x: x * x, lambda x: 0 if x == Decimal(7) else 2 * x)
