@@ -140,7 +140,7 @@ def contents(holder: Any, key: Any) -> Any:
         if isinstance(holder, CellType):
             return holder.cell_contents
         return holder.__defaults__[key] if isinstance(holder, FunctionType) else holder[key]  # type: ignore[index]
-    return builtins.len if key == "len" else None
+    return getattr(builtins, key) if key in ("len", "sum", "any", "all") else None
 
 
 def store_at(holder: Any, key: Any, x: Any) -> None:
@@ -149,7 +149,7 @@ def store_at(holder: Any, key: Any, x: Any) -> None:
     elif isinstance(holder, FunctionType):
         old = holder.__defaults__ or ()
         holder.__defaults__ = (*old[:key], x, *old[key + 1 :])
-    elif key == "len" and x is builtins.len:
+    elif x is not None and x is contents({}, key):  # a built-in
         del holder[key]
     else:
         holder[key] = x

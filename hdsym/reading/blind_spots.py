@@ -46,7 +46,7 @@ def refuse_blind_spots(codes: Iterable[CodeType], *, on_numpy: bool) -> None:
     """A framework traces with arrays of its own type, but NumPy code is traced with ours."""
     for code in codes:
         names, who = set(code.co_names), code.co_name
-        if caught_by(code).difference(_NOT_ABOUT_VALUES):
+        if on_numpy and caught_by(code).difference(_NOT_ABOUT_VALUES):
             raise Unreadable(
                 f"{who} catches exceptions, and traced operations raise none, so its fallback "
                 "cannot be read. Use a condition for that case, or verify each part alone"

@@ -463,6 +463,30 @@ def test_a_fallback_that_a_trace_would_miss(verify, f):
     assert "catches exceptions" in verify(f, shapes=[(1, 1)]).leftover[0]
 
 
+def test_clauses_that_no_value_reaches(framework):
+    def not_implemented(x):
+        raise NotImplementedError
+
+    def checked(x):
+        try:
+            return x * x
+        except RuntimeError as error:
+            raise ValueError("x cannot be squared") from error
+
+    def value(m, x):
+        return with_a_fallback(checked(x))
+
+    def with_a_fallback(y):
+        try:
+            return not_implemented(y)
+        except NotImplementedError:
+            return 3 * y
+
+    assert framework.verify(framework.custom(value, lambda m, g, x: [6 * g * x]), shapes=[ROW])
+    wrong = framework.custom(value, lambda m, g, x: [2 * g * x])
+    assert_replays(framework, wrong, framework.verify(wrong, shapes=[ROW]))
+
+
 def test_jax_takes_plain_floats_as_inputs():
     assert hd.verify_jax(lambda x, y: x / y, inputs=(1.0, 3.0))
 

@@ -529,6 +529,14 @@ def test_all_and_any_for_every_size(f, vjp, is_right):
     assert bool(hd.verify_vjp(f, vjp, [("n",)])) == is_right
 
 
+def test_pythons_sum_and_all_for_every_size():
+    shapes = [("b", "n"), ("n",)]
+    assert hd.verify_vjp(np.add, lambda g, x, c: (g, sum(g)), shapes)
+    assert hd.verify_vjp(np.add, lambda g, x, c: (g, sum(g, 1)), shapes).status == "refuted"
+    assert hd.verify_vjp(square_if_positive, lambda g, x: 2 * g * x if all(x > 0) else -g, [("n",)])
+    assert "sum" not in globals()
+
+
 def test_a_loop_over_a_named_axis_is_named():
     verdict = hd.verify_vjp(lambda x: x.sum(), lambda g, x: np.stack([g for _ in x]), [("n",)])
     assert "a loop over an axis" in verdict.leftover[0]
