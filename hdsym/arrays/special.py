@@ -65,7 +65,7 @@ def _by_midpoint(a: Num, b: Num, otherwise: Num) -> Num:
 def betaln(a: Num, b: Num) -> Num:
     """log |B(a, b)|."""
     a, b = together([np.asarray(x) if isinstance(x, list | tuple) else x for x in (a, b)])
-    plain = gammaln(a) + gammaln(b) - gammaln(_sum(a, b))
+    plain = with_spare_digits(a + b, lambda: gammaln(a) + gammaln(b) - gammaln(_sum(a, b)))
     if not field_of(plain).rounds or not is_real(plain):
         return plain
     _warn_of_far_poles(a, b)

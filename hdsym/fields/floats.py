@@ -185,7 +185,8 @@ def _cancels_on_the_way(y: Num, a: Num, b: Num, c: Num, x: Num) -> Any:
     gap = np.where(x > 0, c - a - b, b - a)
     is_rounded = sum(1024 * p % 1 for p in (a, b, c)) != 0
     is_close = (is_rounded | (x < -1e4)) & (abs(gap - np.rint(gap)) < 1e-3) & ((x > 0.9) | (x < -2))
-    return is_close | is_large | ~np.isfinite(y)
+    alternates = (x > 0.5) & (sum((p < -2) & (p % 1 == 0) for p in (a, b)) > 0)
+    return is_close | is_large | alternates | ~np.isfinite(y)
 
 
 def _undefined_where(formula: Formula, is_outside: Formula) -> Formula:
@@ -255,6 +256,7 @@ _FUNCTIONS: dict[str, Formula] = {
     "yv": _mended("yv", _is_far_out),
     **{name: _mended(name, lambda y, x: x < -1e3) for name in PARTS if name.startswith("airy")},
     "iv": _bessel("iv", 1),
+    "expn": _mended("expn", lambda y, n, x: (n > 50) & (x > 1)),
     "kv": _kv,
     "spherical_jn": _spherical_jn,
     **{name: _hypergeometric(name, _overflows_on_the_way) for name in ("hyp0f1", "hyp1f1")},

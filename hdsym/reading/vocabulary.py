@@ -20,7 +20,7 @@ from hdsym.kernel.table import Unknown
 from hdsym.kernel.terms import UNDEFINED, Term, make, number
 from hdsym.reading import building
 from hdsym.reading.field import CONTEXT, part
-from hdsym.reading.scipy_conventions import MEANINGS
+from hdsym.reading.scipy_conventions import AS_A_WHOLE, MEANINGS
 from hdsym.reading.special import hypergeometric
 from hdsym.rules import SHIPPED, Rule
 
@@ -121,7 +121,7 @@ _HANDBOOK = """
     gegenbauer jacobi laguerre assoc_laguerre hermite hermite_prob
 """.split()
 _OF_SCIPY = "j0 j1 y0 y1 i0 i1 k0 k1 kn rgamma".split()
-ONLY_IF_CALLED = {*_HANDBOOK, *_OF_SCIPY, *MEANINGS, "E1", "hyper"}
+ONLY_IF_CALLED = {*_HANDBOOK, *_OF_SCIPY, *MEANINGS, "E1", "hyper", "betaln"}
 """Without brackets after it, each of these is free to be a variable."""
 _COSTLY = {*_SPECIAL, *ONLY_IF_CALLED, "gammaln", "lgamma", "psi", "jv", "iv", "lambertw"}
 _LOGIC = ("And", "Or", "Not")
@@ -132,6 +132,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: functools.partial(_of_order, name) for name in _OF_SCIPY[:8]},
     "kn": _of_a_whole_order(table.besselk),
     "rgamma": lambda x: table.rgamma(x),
+    "betaln": AS_A_WHOLE["betaln"],
     "E1": lambda x: special.uppergamma(0, x),
     "betainc": _incomplete_beta,
     "hyper": _hypergeometric,

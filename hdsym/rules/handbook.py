@@ -10,7 +10,15 @@ from typing import Any
 from hdsym.errors import warn
 from hdsym.fields import Formula, Num, compare, field_of, holds_anywhere, order_of, value_of
 from hdsym.rules.arithmetic import exp, log, power, sqrt, times
-from hdsym.rules.branches import below, beside_zero, for_accuracy, is_huge, like, pi
+from hdsym.rules.branches import (
+    below,
+    beside_zero,
+    for_accuracy,
+    is_huge,
+    like,
+    pi,
+    with_spare_digits,
+)
 from hdsym.rules.core import Caveat, Rule, entry, family
 from hdsym.rules.elementary import cos, cosh, sin, sinc, sinh
 from hdsym.rules.linear import select
@@ -143,7 +151,7 @@ def _over(y: Num, x: Num) -> Num:
 
 def _expn(n: Num, x: Num) -> Num:
     """For n ≥ -2. SciPy stops at 0."""
-    closed = exp(-x) / x * (1 - n / x * (1 - (n + 1) / x))
+    closed = _over(exp(-x), x) * (1 - _over(n, x) * (1 - _over(n + 1, x)))
     return select(compare("ge", n, 0), expn(maximum(n, 0), x), closed)
 
 
@@ -178,15 +186,15 @@ family(
 )
 
 
-def _phase(x: Num) -> Num:
-    return pi(x) * x**2 / 2
+def _wave(f: Formula, x: Num) -> Num:
+    return with_spare_digits(x, lambda: f(pi(x) * x**2 / 2))
 
 
 _FAST = Caveat(
     lambda x: is_huge(x, 2e3), "the derivatives of {name} lose digits where they swing so fast"
 )
-family("fresnel_s", lambda x: sin(_phase(x)), lambda x: pi(x) * x * cos(_phase(x)), caveat=_FAST)
-family("fresnel_c", lambda x: cos(_phase(x)), lambda x: -pi(x) * x * sin(_phase(x)), caveat=_FAST)
+family("fresnel_s", lambda x: _wave(sin, x), lambda x: pi(x) * x * _wave(cos, x), caveat=_FAST)
+family("fresnel_c", lambda x: _wave(cos, x), lambda x: -pi(x) * x * _wave(sin, x), caveat=_FAST)
 
 
 def _airy(name: str) -> None:

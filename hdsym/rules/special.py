@@ -194,11 +194,11 @@ loggamma: Rule = entry("loggamma", digamma, lambda x: polygamma(1, x), defined="
 
 
 def _by_order(tiny: Formula, usual: Formula) -> Formula:
-    """n - 1 would round the distance of n from 0, -1, -2, …, which counts near x = 0."""
+    """n - 2 would round the distance of n from 1, 0, -1, …, which counts near x = 0."""
 
     def is_tiny(n: Num, x: Num) -> Num:
-        gap = n - minimum(rint(n), 0) if is_real(n) else n
-        small = below(gap, 1e-3) & compare("ne", gap, 0)
+        gap = n - minimum(rint(n), 1) if is_real(n) else n
+        small = below(gap, 0.1) & compare("ne", gap, 0)
         return small if small is False or small is np.False_ else small & compare("ne", x, 0)
 
     return lambda n, x: for_accuracy(

@@ -135,6 +135,8 @@ def test_what_still_loses_its_digits_is_loud(f, x):
         (ss.hyp2f1, mp.hyp2f1, (1, 1, 2), -1e12),
         (ss.jv, mp.besselj, (-3.9999999999999996,), 0.01),
         (ss.iv, mp.besseli, (-31.00000000000001,), 0.0017),
+        (ss.hyp2f1, mp.hyp2f1, (3, -9, 1), 0.999),
+        (ss.expn, mp.expint, (53,), 26.0),
     ],
 )
 def test_large_and_nearly_whole_parameters(ours, theirs, orders, x):
@@ -155,6 +157,7 @@ def test_large_and_nearly_whole_parameters(ours, theirs, orders, x):
         (ss.ndtri, 1e-30),
         (ss.erfcinv, 1e-40),
         (ss.i0e, 1e9),
+        (lambda x: ss.betaln(x, 0.5), 1e20),
         (lambda x: ss.expn(30, x), 100.0),
         (lambda x: ss.expn(148, x), 250.7),
     ],
@@ -173,3 +176,19 @@ def test_erfcx_has_all_of_a_hundred_digits(x):
         true = mp.diff(lambda t: mp.exp(t * t) * mp.erfc(t), x, 2)
     with mp.workdps(100):
         assert abs(hd.derivative(ss.erfcx, mp.mpf(x), 2) / true - 1) < 1e-95
+
+
+@pytest.mark.parametrize("n", [0.0011, 0.995, 1 - 1e-12, 1 - 1e-16, 1.001, -0.97])
+@pytest.mark.parametrize(("ours", "theirs"), [(ss.jv, mp.besselj), (ss.iv, mp.besseli)])
+def test_the_curvature_of_a_nearly_whole_order(ours, theirs, n):
+    with mp.workdps(80):
+        true = float(mp.diff(lambda t: theirs(n, t), 1e-4, 2))
+    assert hd.derivative(lambda t: ours(n, t), 1e-4, 2) == pytest.approx(true, rel=1e-14, abs=0)
+
+
+def test_mpmath_keeps_the_phase_of_fresnel_and_the_slope_of_expn_at_zero():
+    x = mp.mpf(1e12 + 0.3)
+    with mp.workdps(60):
+        true = mp.sinpi(x * x / 2)
+    assert abs(hd.derivative(lambda t: ss.fresnel(t)[0], x) - true) < 1e-14
+    assert hd.derivative(lambda t: ss.expn(3, t), mp.mpf(0)) == -1
