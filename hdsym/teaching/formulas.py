@@ -299,10 +299,10 @@ class Formulas(Judge):
     def _require_shape(self, answer: Any) -> None:
         """A flat list may hold the rows one after another. Rows must be the right ones."""
         rows = answer.tolist() if hasattr(answer, "tolist") else answer
-        if not isinstance(rows, list | tuple) or len(rows) < 2:
+        if not isinstance(rows, list | tuple):
             return
         lengths = {len(row) for row in rows if isinstance(row, list | tuple)}
-        if lengths and lengths not in ({1}, {self.columns}):
+        if lengths - {self.columns}:
             raise Told("wrong", "each row must have one entry for each variable.")
 
     def _refuse_leftovers(self, answer: Any) -> None:

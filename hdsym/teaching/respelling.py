@@ -16,6 +16,10 @@ _POWER_OR_DECIMAL = rf"\^-?\d*\.\d+|{_POWER}"
 _TRIGONOMETRIC = "(?:sin|cos|tan|sec|csc|cot)h?"
 _PIECE = rf"(?:/?(?:\\?[^\W\d]+|[\d.]+|{_GROUP})|{_POWER})"
 """Of a run without spaces, signs and *, which may all be meant to stand in an exponent."""
+_NO_PART_OF_IT = (
+    r"^(?:[([](?:[a-z]+|[\d.]+)[)\]] *|\d+\.\d +)(?=\S)"  # a list's marker, as in (a)
+    rf"|(?<=[\w)]) +(?:{_GROUP}|\[[^][]*\])$|!+$"  # a remark, as in 2√u (2e-8)
+)
 _FUNCTION = rf"([a-z]{{2,}})(?:_?\d+)?{_POWER}?"
 
 
@@ -27,12 +31,12 @@ def _other_spellings(text: str, names: Collection[str]) -> Iterator[tuple[int, i
     for m in re.finditer(rf"(?<=e\^)(?=(-?(?:\(\d+/\d+\)|[\w.]){_PIECE}{{1,12}}))", text):
         for end in {m.end(1), *(k for k in range(*m.span(1)) if text[k] == "/")}:  # e^-x^2/2
             yield m.start(1), end, f"({text[m.start(1) : end]})"
-    for m in re.finditer(rf"(e\^-?\w)({_POWER})", text):  # e^x^2
+    for m in re.finditer(rf"(e(?:\^|\*\*)(?:-?\w|{_GROUP}))({_POWER})", text):  # e^x^2
         yield *m.span(), f" ({m[1]}){m[2]}"
     for m in re.finditer(r"(?<=e)[a-z]{2,3}\b", text):  # exy, pasted flat
         if set(m[0]) <= set(names):
             yield *m.span(), f"^({m[0]})"
-    for m in re.finditer(r"(?<=[\w)]) +[([][-\d.eE*·^() ]+[)\]]$", text):  # 2√u (2e-8)
+    for m in re.finditer(_NO_PART_OF_IT, text):
         yield *m.span(), ""
     for m in re.finditer(r"(?<=\))(?=\d)|(?<=e)(?=x(?!p))", text):  # (x+1)2 and ex, pasted flat
         yield *m.span(), "^"

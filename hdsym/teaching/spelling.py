@@ -90,6 +90,7 @@ def in_plain_characters(text: str) -> str:
     text = re.sub(
         r"_\{(\w+)\}", r"_\1", text.replace("″", "''").replace("′", "'").replace("’", "'")
     )
+    text = re.sub(r"(?<=\]) +(?=\[)", ", ", text) if text.lstrip().startswith("[[") else text
     new_row = r"(?<=[\w)\]|])[ \t]*\r?\n\s*(?=[\w(\[|]|(∂|\\(frac|bar|partial)).*=)"
     text = re.sub(new_row, ";", text.strip())
     return cleaned(text).rstrip(".;, ")

@@ -343,3 +343,28 @@ def test_brackets_that_were_left_out_are_asked_about(exercise, answer):
 )
 def test_a_left_side_must_be_true_too(exercise, answer, status):
     assert (feedback := check(exercise, answer)).status == status, feedback
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer"),
+    [
+        ("11.2", [f"(a) {BY_A}", f"(b) {BY_B}"]),
+        ("9.4", ["(1) 2ay+2bx", "(2) 2ax"]),
+        ("9.4", ["[1] 2ay+2bx", "[2] 2ax"]),
+        ("9.4", "(a) 2ay+2bx, (b) 2ax"),
+        ("1.1", "1.1 h^2"),
+        ("1.1", "(1.1) h^2"),
+        ("4.3", "2x!"),
+        ("1.2", "2√u (√u)"),
+        ("7.3", "(e^x(1+e^x) - e^{x}^2)/(1+e^x)^2"),
+        ("7.3", "(e**x*(1+e**x) - e**x**2)/(1+e**x)**2"),
+    ],
+)
+def test_a_marker_or_a_remark_is_asked_about(exercise, answer):
+    assert (feedback := check(exercise, answer)).status == "unreadable", feedback
+
+
+def test_a_matrix_has_its_own_rows():
+    entries = ["y", "x", "1", "cos y", "0", "2y"]
+    assert check("6.5", entries) and check("6.5", "[[y, x] [1, cos y] [0, 2y]]")
+    assert not check("6.5", [entries]) and not check("6.5", [[entry] for entry in entries])
