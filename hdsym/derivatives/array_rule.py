@@ -23,7 +23,7 @@ from hdsym.arrays.primitives import broadcast
 from hdsym.arrays.standing_in import contents, reachable
 from hdsym.derivatives import gradient
 from hdsym.derivatives.inputs import one_like
-from hdsym.errors import warn
+from hdsym.errors import UnsupportedError, warn
 from hdsym.fields import FLOATS, Box, Num, dense, field_of, shape_of, top_box, value_of
 from hdsym.numbers import Dual
 from hdsym.numbers.scope import CLOSE_CALLS, scope_of
@@ -194,6 +194,11 @@ class ArrayRule:
         if not fits:
             raise ValueError(f"{self.name} has a derivative for {self.shapes}, but got {shapes}")
         values = list(map(value_of, data))
+        if any(field_of(x).is_complex(x) for x in values):
+            raise UnsupportedError(
+                f"{self.name} has a derivative for real arrays only. "
+                "Write it in the real and imaginary parts, as two arguments"
+            )
         if self.where and not all(field_of(x) is FLOATS for x in values):
             warn(f"{self.name} has a `where`, which is checked only on floats")
         elif not self._holds(values):

@@ -196,3 +196,9 @@ def test_a_solver_whose_loop_is_differentiated_says_so():
     )
     with pytest.warns(hd.DerivativeWarning, match="may stop before"):
         hd.taylor(outer, 1.0, 4)
+
+
+def test_complex_arguments_are_refused():
+    square = hd.rule("square", lambda x: abs(x) ** 2, vjp=lambda g, x: 2 * g * x, shapes=[("n",)])
+    with pytest.raises(hd.UnsupportedError, match="real arrays only"):
+        hd.gradient(lambda x: square(x * np.array([1j, 1])).sum(), [3.0, 4.0])
