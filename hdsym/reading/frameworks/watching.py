@@ -5,12 +5,13 @@ from __future__ import annotations
 import contextlib
 import dis
 import functools
+import gc
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from types import CodeType, FrameType
+from types import CodeType, FrameType, FunctionType, ModuleType
 from typing import Any
 
 from hdsym.errors import is_users
@@ -20,6 +21,9 @@ from hdsym.reading.frameworks.catching import Clauses
 from hdsym.reading.patching import patched
 
 _MEASURES = ("shape", "size", "ndim", "numel", "dim", "nelement", "ndimension", "nbytes", "stride")
+_TRACED_NUMBERS = "SymInt", "SymFloat", "_DimExpr"
+_KINDS_OF_FLOAT = {"float", "Real", "Number", "isscalar"}
+_MOST_OBJECTS = 400
 
 
 @dataclass
@@ -32,24 +36,42 @@ class Seen:
     """Those of the attributes that measure an array."""
 
 
+def _within(roots: Iterable[Any]) -> Iterator[Any]:
+    """These objects, and then what they hold: as items, as attributes or in closures."""
+    found = list(roots)
+    for x in itertools.islice(found, _MOST_OBJECTS):
+        yield x
+        if isinstance(x, FunctionType):
+            found += gc.get_referents(*x.__closure__ or ())
+        elif not isinstance(x, type | ModuleType | CodeType | FrameType):
+            found += gc.get_referents(x)[:_MOST_OBJECTS]
+
+
+def _refuse_tests_of_items(codes: Collection[CodeType]) -> None:
+    """What `.item()` gives during a trace is no float, and equals itself even if it is NaN."""
+    for code in codes if any("item" in code.co_names for code in codes) else ():
+        names, steps = set(code.co_names), list(dis.get_instructions(code))
+        asks = names & {"isinstance", "type", "isscalar"} and names & _KINDS_OF_FLOAT
+        if asks or any(
+            a[:4] == b[:4] and a.opname.startswith("LOAD_") and c.argval in ("==", "!=")
+            for a, b, c in zip(steps, steps[1:], steps[2:], strict=False)
+        ):
+            raise Unreadable(f"{code.co_name} may test what .item() gives for its type, or for NaN")
+
+
 @contextlib.contextmanager
 def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
     """Look into each function of the user's that runs, and closely if it is given an array."""
     codes, clauses = set[CodeType](), Clauses()
 
     def is_traced(x: Any) -> bool:
-        return is_array(x) or type(x).__name__ in ("SymInt", "_DimExpr")  # or a named size
-
-    def holds_array(x: Any) -> bool:
-        if isinstance(x, list | tuple):
-            return any(map(is_traced, x))
-        return is_traced(x)
+        return is_array(x) or type(x).__name__ in _TRACED_NUMBERS
 
     def on_call(frame: FrameType, event: str, arg: Any) -> Any:
         if not is_users(frame.f_globals):
             return None
         seen.names.update(frame.f_code.co_names)
-        if has_arrays := any(map(holds_array, frame.f_locals.values())):
+        if has_arrays := any(map(is_traced, _within(frame.f_locals.values()))):
             codes.add(frame.f_code)
         return clauses.entering(frame, has_arrays)
 
@@ -63,6 +85,7 @@ def watched(is_array: Callable[[Any], bool], seen: Seen) -> Iterator[None]:
         sys.settrace(before)
     clauses.refuse_doubtful()
     refuse_blind_spots(codes, on_numpy=False)
+    _refuse_tests_of_items(codes)
     seen.near_arrays.update(*(code.co_names for code in codes))
     steps = (step for code in codes for step in dis.get_instructions(code))
     for step, after in itertools.pairwise(steps):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +16,7 @@ import numpy as np
 from hdsym.kernel.balls import Balls, precision
 from hdsym.kernel.case import Layout
 from hdsym.kernel.checker import Proved, Refuted
-from hdsym.kernel.meaning import Undefined
+from hdsym.kernel.meaning import Undefined, Unreal
 from hdsym.kernel.sizes import checker as in_general
 from hdsym.kernel.sizes.checker import ProvedInGeneral
 from hdsym.kernel.table import Unknown
@@ -65,6 +66,18 @@ class Trial:
             return not found.on_border or borders.outputs_are_smooth(self.read, found)
 
         return Limits(lambda p: borders.count_ties(self.switches, p) <= most_ties, counts)
+
+    @functools.cached_property
+    def unreal_points(self) -> list[Values]:
+        """There the function, as it was read, leaves the reals. So the real code has no value."""
+        found = []
+        for point in itertools.islice(simple_points(ordered_symbols(self.read.claim)), 3, 12):
+            with contextlib.suppress(Unknown, Undefined), precision(128):
+                try:
+                    Balls(in_balls(point), True)(self.read.claim.value)
+                except Unreal:
+                    found.append(point)
+        return found[:3]
 
     def is_inside(self, point: Values) -> bool:
         with contextlib.suppress(Unknown, Undefined), precision(128):
@@ -321,7 +334,8 @@ class Decider:
             ]
         net = Net(read.claim, read.problem.expressions)
         far = [p for x in trial.search.agreeing[:1] for p in borders.beyond_thresholds(read, x)]
-        if problem := net.disagreement(programs, points or trial.search.agreeing + far):
+        problem = net.disagreement(programs, points or trial.search.agreeing + far)
+        if problem := problem or net.disagreement(programs[:1], trial.unreal_points):
             self.outcome.obstacles.insert(0, problem)
             self.fails = True
         return not problem

@@ -588,3 +588,37 @@ def test_a_jax_rule_that_is_wrong_in_a_hidden_place_is_not_proved(forward, backw
     custom.defvjp(lambda x: (f(x), x), b)
     verdict = hd.verify_jax(custom, shapes=[shape], timeout=5)
     assert not verdict and "fail" not in str(verdict)
+
+
+def clipped_in_a_dict(p):
+    try:
+        is_large = float(p["w"].sum().detach()) > 100
+    except RuntimeError:
+        is_large = False
+    return p["w"].detach() * p["w"] if is_large else p["w"] * p["w"]
+
+
+def clipped_if_a_float(p):
+    size = p["w"].norm().item()
+    return p["w"].detach() * p["w"] if isinstance(size, float) and size > 1000 else p["w"] * p["w"]
+
+
+def with_a_test_for_nan(p):
+    total = p["w"].log().sum().item()
+    return p["w"].detach() * p["w"] if total != total else p["w"].log()
+
+
+@pytest.mark.parametrize("f", [clipped_in_a_dict, clipped_if_a_float, with_a_test_for_nan])
+def test_a_branch_that_tracing_hides_is_not_proved(f):
+    import torch
+
+    inputs = ({"w": torch.ones(2, dtype=torch.float64, requires_grad=True)},)
+    assert not hd.verify_torch(f, inputs=inputs)
+
+
+def test_a_count_times_a_large_constant_may_wrap_around():
+    def f(x):
+        count = (x > 0).sum()
+        return x + x.detach() * ((count.int() * 2**28).double() - count * 2.0**28)
+
+    assert not hd.verify_torch(f, shapes=[ROW], timeout=5)

@@ -547,3 +547,19 @@ def test_a_matrix_that_was_computed_in_floats_is_named():
     q = a.T @ a
     verdict = hd.verify_vjp(lambda x: ((a @ x) ** 2).sum(), lambda g, x: 2 * g * q @ x, [(3,)])
     assert verdict.status == "undecided" and "rounding" in verdict.leftover[0]
+
+
+def test_a_function_that_has_a_value_where_its_reading_has_none():
+    class Swallowing:
+        def __enter__(self):
+            pass
+
+        def __exit__(self, kind, *rest):
+            return kind is np.linalg.LinAlgError
+
+    def f(x):
+        with Swallowing():
+            return np.linalg.cholesky(x)
+        return x * x
+
+    assert not hd.verify_vjp(f, lambda g, x: g / 2 / np.sqrt(x), [(1, 1)])
