@@ -68,9 +68,9 @@ def taylor(f: Function, x: Num, order: int, *, args: Any = ()) -> Num:
     return delivered(found, point)
 
 
-def _look_for_hidden_slopes(f: Function, x: Num, args: Any, highest: int) -> None:
+def _look_for_hidden_slopes(f: Function, x: Num, args: Any, order: int) -> None:
     """A guard that returns a constant shows in the lowest orders, which warn of it."""
-    for order in range(1, highest + 1) if field_of(x) is FLOATS else ():
+    if field_of(x) is FLOATS:
         derivative(f, x, order, args=args)
 
 

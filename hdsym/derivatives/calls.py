@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hdsym.arrays import unwrap, wrap
-from hdsym.derivatives import checks
+from hdsym.derivatives import checks, forward
 from hdsym.derivatives.convergence import report_early_exit
 from hdsym.derivatives.inputs import Function, are_finite_floats, delivered, is_complex, numbers
 from hdsym.derivatives.layout import Layout
 from hdsym.derivatives.runs import Runs
 from hdsym.errors import UnsupportedError
-from hdsym.fields import INTEGERS, Num, common_field, field_of, together
+from hdsym.fields import FLOATS, INTEGERS, Box, Num, common_field, field_of, together
 from hdsym.numbers.scope import CLOSE_CALLS
+from hdsym.program.adjoint import Adjoint
 
 
 class Results:
@@ -161,14 +164,52 @@ def computed(
     if not by_columns and type(x) is not float:
         checks.report_mixed_points(runs, x)
     if CLOSE_CALLS.count != close_calls and order:
-        loops = CLOSE_CALLS.latest_convergence > close_calls
-        if loops and report_early_exit(runs, x, order, by_entry=not by_columns, along=along):
+        by_entry, loops = not by_columns, CLOSE_CALLS.latest_convergence > close_calls
+        if loops and report_early_exit(runs, x, order, by_entry=by_entry, along=along):
             return result
         shown = by_columns(result) if by_columns else result
-        if shown is None or is_series:
-            return result
-        if checks.report_hidden_slope(runs, x, shown, order, by_entry=not by_columns):
-            return result
-        if order == 1 and CLOSE_CALLS.tolerances != tolerances and shown is result:
-            checks.report_other_slope(runs, x, result, by_entry=not by_columns, loops=loops)
+        if shown is not None and not is_series and order <= 2:
+            guards = CLOSE_CALLS.tolerances != tolerances and (order == 2 or shown is result)
+            check = _check_slopes if order == 1 else _check_curvatures
+            check(runs, x, shown, by_entry, loops, guards)
     return result
+
+
+def _check_slopes(
+    runs: Runs, x: Num, first: Num, by_entry: bool, loops: bool, guards: bool
+) -> bool:
+    """After a close comparison. `guards` is whether a test with a tolerance met a distance of 0."""
+    if checks.report_hidden_slope(runs, x, first, 1, by_entry=by_entry):
+        return True
+    return guards and checks.report_other_slope(runs, x, first, by_entry=by_entry, loops=loops)
+
+
+def _check_curvatures(
+    runs: Runs, x: Num, second: Num, by_entry: bool, loops: bool, guards: bool
+) -> None:
+    """The same for second derivatives. What hides a slope hides its changes too."""
+    first, is_flat = None, np.any(checks.flat_inputs(x, second, by_entry=by_entry))
+    if (guards or is_flat) and (first := _slopes(runs, x, by_entry)) is not None:
+        if _check_slopes(runs, x, first, by_entry, loops, guards):
+            return
+    # Without a guard, many kinks beside a slope could pass for a curvature.
+    checks.report_hidden_slope(
+        runs, x, second, 2, by_entry=by_entry, first=first if guards else None
+    )
+
+
+def _slopes(runs: Runs, x: Num, by_entry: bool) -> Num:
+    """The first derivatives on floats, quietly; None if there are none."""
+    other = Runs(runs.f, runs.args, runs.argument, runs.result, runs.scalar)
+
+    def job(x: Num) -> Num:
+        if by_entry:
+            return forward.derivative(other, x, 1)
+        adjoint = Adjoint(other, x)
+        return adjoint.jacobian(by_rows=not adjoint.shape)
+
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        if not isinstance(x, Box) and field_of(x) is FLOATS:
+            first = other.compute(job, x)
+            return first if not isinstance(first, Box) and field_of(first) is FLOATS else None
+    return None

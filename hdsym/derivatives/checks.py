@@ -42,19 +42,31 @@ def report_cancelling(result: Num) -> None:
                     )
 
 
-def report_hidden_slope(runs: Runs, x: Num, result: Num, order: int, *, by_entry: bool) -> bool:
-    """After a close comparison: warn if f changes on both sides where its derivative is 0.
-
-    A guard that returns a constant near a point does that, as does a bisection, but no ReLU.
-    With `by_entry`, each entry of `x` is a point of its own. Returns whether it has warned.
-    """
-    if not _are_floats(x, result) or (y := runs.on_floats(x)) is None:
-        return False
+def flat_inputs(x: Num, result: Num, *, by_entry: bool) -> Any:
+    """1 for each input by which all the derivatives on floats are exactly 0, else 0."""
+    if not _are_floats(x, result):
+        return 0
     flat = np.asarray(result) == 0
     flat = flat if by_entry else flat.reshape(-1, np.size(x)).all(0)
     flat = flat * np.ones(np.shape(result) if by_entry else np.shape(x))
-    flat = flat.reshape(-1, *np.shape(x)).all(0)
-    if np.any(flat) and any(_changes(runs, x, y, flat * _direction(x), order)):
+    return flat.reshape(-1, *np.shape(x)).all(0)
+
+
+def report_hidden_slope(
+    runs: Runs, x: Num, result: Num, order: int, *, by_entry: bool, first: Num = None
+) -> bool:
+    """After a close comparison: warn if f changes on both sides where its derivative is 0.
+
+    A guard that returns a constant near a point does that, as does a bisection, but no ReLU.
+    With `by_entry`, each entry of `x` is a point of its own. A curvature shows beside a slope only
+    if the `first` derivatives are given. Returns whether it has warned.
+    """
+    flat = flat_inputs(x, result, by_entry=by_entry)
+    if not np.any(flat) or (y := runs.on_floats(x)) is None:
+        return False
+    direction = flat * _direction(x)
+    slope = 0 if first is None else first * direction if by_entry else first @ direction
+    if any(_changes(runs, x, y, direction, order, slope)):
         warn(
             "the derivative is 0 since the result depends on the input only through a comparison, "
             "but the function changes on both sides of this point. Let a guard return a few terms "
@@ -64,15 +76,15 @@ def report_hidden_slope(runs: Runs, x: Num, result: Num, order: int, *, by_entry
     return False
 
 
-def report_other_slope(runs: Runs, x: Num, result: Num, *, by_entry: bool, loops: bool) -> None:
+def report_other_slope(runs: Runs, x: Num, result: Num, *, by_entry: bool, loops: bool) -> bool:
     """After a test with a tolerance: warn if f has another slope than `result` on both sides.
 
     A cache for the latest point does that, and so does a guard, but not if it returns a series.
     """
     if not _are_floats(x, result) or (y := runs.on_floats(x)) is None:
-        return
+        return False
     if np.shape(result) != np.shape(y) + (() if by_entry else np.shape(x)):
-        return
+        return False
     direction = _direction(x)
     if loops:  # whose test may well meet a distance of 0, whatever the scale of the inputs
         direction = direction * np.where(x == 0, 1, np.minimum(abs(x), 1))
@@ -84,6 +96,8 @@ def report_other_slope(runs: Runs, x: Num, result: Num, *, by_entry: bool, loops
             "tolerance is true. Do without a cache for the latest point, and let a guard return "
             "a few terms of the series"
         )
+        return True
+    return False
 
 
 def _are_floats(*xs: Num) -> bool:

@@ -62,14 +62,17 @@ def report_early_exit(runs: Runs, x: Num, order: int, *, by_entry: bool, along: 
         steps = (_LONG_STEP, *_STEPS) if np.any(tolerance > 1e-4) else _STEPS
     except TypeError:  # a symbol has nothing nearby
         return False
-    run = functools.partial(_run, runs, x, order, by_entry)
+    # Where a bisection has lost a slope, the higher derivatives agree with what is left of it.
+    orders = (order, 1) if order > 1 and np.all(tolerance == 0) else (order,)
+    each = [functools.partial(_run, runs, x, k, by_entry) for k in orders]
     by_parts = not by_entry and along is None
     with contextlib.suppress(Endless), np.errstate(all="ignore"):
-        if any(_lags(run, direction, steps, by_parts) for direction in directions):
+        if any(_lags(run, direction, steps, by_parts) for direction in directions for run in each):
             warn(
                 f"the loop with the test at {place} stops when its value has converged, but the "
                 "derivatives have not. Let it run further steps (a few of Newton's, many of a "
-                "slower method), or give it a derivative with hd.rule"
+                "slower method), or give it a derivative with hd.rule. A bisection depends on the "
+                "input only through a comparison: end it with Newton's steps"
             )
             return True
     return False
@@ -165,7 +168,7 @@ def _run(
     rounds = Rounds(limit)
 
     def job(x: Num) -> Num:
-        rounds.count = rounds.trues = 0
+        rounds.count = rounds.path = 0
         if by_entry:
             return forward.series(other, x, order)
         if order == 1:

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from hdsym.errors import is_users
-from hdsym.fields import Box, Num, value_of
+from hdsym.fields import FLOATS, Box, Num, common_field, value_of
 from hdsym.numbers.scope import CLOSE_CALLS
 
-_SMALL, _TINY = 0.01, 1e-6
+_SMALL, _TINY, _TIE = 0.01, 1e-6, 1e-5
 
 
 class Endless(BaseException):
@@ -30,19 +30,22 @@ class Rounds:
 
     limit: float = field(default=math.inf, compare=False)
     count: int = 0
-    trues: int = 0
+    path: int = 0
+    """A hash of their outcomes, in order."""
 
 
 ROUNDS: ContextVar[Rounds | None] = ContextVar("rounds", default=None)
 
 
-def after_comparing(a: Num, b: Num, truth: Any) -> None:
+def after_comparing(a: Num, b: Num, truth: Any, *, is_close: bool) -> None:
     """After `a < b` or the like. A constant is never the distance."""
     _count(truth)
     if isinstance(a, Box) and _is_within(a, b):
         _note_convergence(b)
     elif isinstance(b, Box) and _is_within(b, a):
         _note_convergence(a)
+    elif is_close and _nearly_tie(value_of(a), value_of(b)):
+        _note_convergence(0.0)
 
 
 def after_isclose(truth: Any) -> None:
@@ -55,9 +58,21 @@ def after_isclose(truth: Any) -> None:
 def _count(truth: Any) -> None:
     if rounds := ROUNDS.get():
         rounds.count += 1
-        rounds.trues += int(np.count_nonzero(truth))
+        rounds.path = hash((rounds.path, np.asarray(truth, bool).tobytes()))
         if rounds.count > rounds.limit:
             raise Endless
+
+
+def _nearly_tie(a: Num, b: Num) -> bool:
+    """As both sides do at the end of a bisection. An exact tie is far more often a kink."""
+    if isinstance(a, float | int) and isinstance(b, float | int):
+        return 0 < abs(a - b) <= (_TIE * abs(a) if a and b else _TINY)
+    if common_field((a, b)) is not FLOATS:
+        return False
+    with np.errstate(all="ignore"):
+        gap = abs(a - b)
+        limit = _TIE * abs(a) if np.any(a != 0) and np.any(b != 0) else _TINY
+        return bool(np.all(gap <= limit) and np.any(gap))
 
 
 def _is_within(distance: Num, tolerance: Num) -> bool:

@@ -69,8 +69,7 @@ def _truth(x: Any) -> Any:
 def ordered(relation: str, a: Num, b: Num) -> Any:
     """`a < b` for "lt" and so on, where the user's code asks."""
     truth = compare(relation, a, b)
-    note_comparison(a, b)
-    after_comparing(a, b, truth)
+    after_comparing(a, b, truth, is_close=note_comparison(a, b))
     return _truth(truth)
 
 

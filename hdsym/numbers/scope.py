@@ -108,7 +108,7 @@ class _CloseCalls(threading.local):
     ties = 0
     """`==` was true."""
     oddities = 0
-    """What floats may treat otherwise: pandas, small integers, a complex scalar, a copied view."""
+    """What floats may treat otherwise: pandas, small integers, a copied view, a test of a type."""
     joins = 0
     """An array and a list were added, where two lists would be joined."""
 
@@ -116,17 +116,20 @@ class _CloseCalls(threading.local):
 CLOSE_CALLS = _CloseCalls()
 
 
-def note_comparison(a: Num, b: Num) -> None:
-    a, b = value_of(a), value_of(b)
+def note_comparison(a: Num, b: Num) -> bool:
+    """Returns whether it was a close one."""
+    a, b, is_close = value_of(a), value_of(b), False
     if isinstance(a, float | int) and isinstance(b, float | int):
-        if abs(a - b) <= _NEAR * max(1, abs(a)):
-            CLOSE_CALLS.count += 1
+        if is_close := bool(abs(a - b) <= _NEAR * max(1, abs(a))):
             CLOSE_CALLS.tolerances += (a == 0) != (b == 0) and abs(a - b) <= _TOLERANCE
     elif field_of(a).rounds and field_of(b).rounds and not common_field((a, b)).symbolic:
         with np.errstate(all="ignore"):
-            CLOSE_CALLS.count += bool(np.any(abs(a - b) <= _NEAR * np.maximum(1, abs(a))))
+            is_close = bool(np.any(abs(a - b) <= _NEAR * np.maximum(1, abs(a))))
     elif not common_field((a, b)).symbolic:
-        CLOSE_CALLS.count += bool(np.any(a == b))
+        is_close = bool(np.any(a == b))
+    if is_close:
+        CLOSE_CALLS.count += 1
+    return is_close
 
 
 def note_closeness(a: Any, b: Any, is_close: Any) -> None:
