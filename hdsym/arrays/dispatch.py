@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import dis
+import functools
 import inspect
 from collections.abc import Callable
+from types import CodeType
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hdsym.arrays.handle import Array, unwrap, wrap
+from hdsym.arrays.handle import Array, unwrap, user_asks, wrap
 from hdsym.arrays.storage import unpack
 from hdsym.errors import NeedsFloats, UnsupportedError
 from hdsym.fields import Box, Formula, Num, is_objects, shape_of
 from hdsym.numbers.number import Number
+from hdsym.numbers.scope import CLOSE_CALLS
 
 F = TypeVar("F", bound=Formula)
 
@@ -20,6 +24,8 @@ FUNCTIONS: dict[Any, Formula] = {}
 UFUNCS: dict[str, Formula] = {}
 """By name, so that SciPy's ufuncs are covered without importing SciPy."""
 UFUNC_METHODS: dict[str, Formula] = {}
+_GIVE_ARRAYS = {"numpy.where", "numpy.select", "numpy.piecewise", "numpy.tensordot", "numpy.copy"}
+"""Where ours give a scalar, these give a 0-d array, which `+=` changes under all its names."""
 
 
 def from_numpy(name: str) -> Any:
@@ -101,12 +107,20 @@ def _require_real(name: str, function: Formula, args: Any, options: dict[str, An
     ) from None
 
 
+@functools.lru_cache(maxsize=4096)
+def _updates_in_place(code: CodeType) -> bool:
+    steps = dis.get_instructions(code)
+    return any(step.opname == "BINARY_OP" and step.argrepr.endswith("=") for step in steps)
+
+
 def _call(name: str, function: Formula, args: Any, options: dict[str, Any]) -> Num:
     out = options.pop("out", None)
     dtype = None if "like" in name else options.pop("dtype", None)
     if dtype is not None and np.dtype(dtype).char not in "dgO":
         raise _unsupported(f"{name} with dtype={dtype}")
     result = call_checked(name, function, args, options)
+    if name in _GIVE_ARRAYS and not isinstance(result, Array) and (code := user_asks()):
+        CLOSE_CALLS.oddities += _updates_in_place(code)
     return result if out is None else store(out[0] if isinstance(out, tuple) else out, ..., result)
 
 

@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,17 @@ class Array(Number):
     def dtype(self) -> Any:
         return self._value.dtype if NEW_ARRAYS.get() and self._holds_constants else np.dtype(object)
 
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        """`isinstance` reads this before it says no, where it might say yes to NumPy's array."""
+        asker = sys._getframe(1)
+        if "ndarray" in (names := asker.f_code.co_names) and "isinstance" in names:
+            module = asker.f_globals.get("__name__", "")
+            if module.startswith("numpy.polynomial."):  # which asks only whether there are axes
+                return np.ndarray
+            CLOSE_CALLS.oddities += not module.startswith("hdsym.")
+        return type(self)
+
     @classmethod
     def _shortcut(cls, rule: Rule, types: tuple[type, ...]) -> None:
         """Kernels are for scalars, even if this is a `Dual` too."""
@@ -114,7 +126,7 @@ class Array(Number):
     def _at(self, positions: Any) -> Num:
         """The elements at these positions: a view just when NumPy made the positions one."""
         if np.ndim(positions) == 0:
-            if type(positions) is np.ndarray and _user_asks():
+            if type(positions) is np.ndarray and user_asks():
                 CLOSE_CALLS.oddities += 1  # NumPy's 0-d view would follow writes, and take them
             return self._storage.scalar(int(positions))
         if np.may_share_memory(positions, self._storage.positions):
@@ -247,15 +259,15 @@ class _Flat(Array):
         return super().__getitem__(self.index - 1)
 
 
-def _user_asks() -> bool:
-    """Whether a view goes to the user's code, and not to one of our own functions."""
+def user_asks() -> CodeType | None:
+    """The user's code that a result goes to; None if it goes to one of our own functions."""
     frame, on_the_way = sys._getframe(), ("handle", "moving", "dispatch", "methods")
     while (
         frame.f_back
         and frame.f_globals.get("__name__", "").removeprefix("hdsym.arrays.") in on_the_way
     ):
         frame = frame.f_back
-    return is_users(frame.f_globals)
+    return frame.f_code if is_users(frame.f_globals) else None
 
 
 def _checked(key: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hdsym.arrays.dispatch import from_numpy, implements, lift, shape, store
-from hdsym.arrays.handle import Array, array, cast, laid_out_like, unwrap, wrap
+from hdsym.arrays.handle import Array, array, cast, laid_out_like, unwrap, user_asks, wrap
 from hdsym.arrays.primitives import broadcast, join, positions_of, take
 from hdsym.arrays.storage import kind_of
 from hdsym.errors import UnsupportedError
@@ -55,9 +55,15 @@ for _name in (
     implements(_name)(moving(_name, from_numpy(_name)))
 
 
+def _one_of_several(a: Num, function: Formula) -> Num:
+    """A constant array beside ours stays the user's own, so that writes reach it."""
+    is_constant = type(a) is np.ndarray and a.dtype.kind in "fc"
+    return function(a) if is_constant and user_asks() else moved(a, function)
+
+
 def _each(function: Formula) -> Formula:
     def each(*arrays: Num) -> Num:
-        results = tuple(moved(a, function) for a in arrays)
+        results = tuple(_one_of_several(a, function) for a in arrays)
         return results[0] if len(results) == 1 else results
 
     return each
@@ -164,7 +170,11 @@ concatenate, stack = _of_several(np.concatenate), _of_several(np.stack)
 @implements("broadcast_arrays")
 def _broadcast_arrays(*xs: Num) -> tuple[Num, ...]:
     full = np.broadcast_shapes(*map(shape, xs))
-    return tuple(moved(x, lambda p: p if p.shape == full else np.broadcast_to(p, full)) for x in xs)
+
+    def spread(a: Any) -> Any:
+        return a if a.shape == full else np.broadcast_to(a, full)
+
+    return tuple(_one_of_several(x, spread) for x in xs)
 
 
 @implements("diag")

@@ -253,7 +253,8 @@ def _vander(x: Num, N: int | None = None, increasing: bool = False) -> Num:
 def _linspace(start: Num, stop: Num, num: int = 50, endpoint: bool = True) -> Num:
     start, stop = lift(start), lift(stop)
     steps = np.arange(num).reshape(-1, *[1] * max(ndim(start), ndim(stop)))
-    return start + (stop - start) * steps / max(num - endpoint, 1)
+    points = start + steps * ((stop - start) / max(num - endpoint, 1))  # rounded as NumPy's are
+    return where(steps == num - 1, stop, points) if endpoint and num > 1 else points
 
 
 @implements("interp")

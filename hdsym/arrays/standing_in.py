@@ -12,15 +12,18 @@ import builtins
 import contextlib
 import dis
 import functools
+import itertools
 import operator
 import sys
 import threading
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
+
+import numpy as np
 
 from hdsym.errors import is_users
 
@@ -30,6 +33,7 @@ Table: TypeAlias = Callable[[Any], Any]
 _MODULES = """hdsym math cmath numpy numpy.linalg numpy.fft sympy scipy.special scipy.linalg
     scipy.optimize scipy.stats"""
 _MOST_OBJECTS, _MOST_ITEMS = 5000, 100
+_CONTAINERS = list, tuple, dict, set, frozenset, deque
 _TABLES: ContextVar[tuple[Table, ...]] = ContextVar("tables", default=())
 _LOCK, _HOLDERS = threading.Lock(), Counter[Any]()
 _UNDO: dict[Any, Callable[[], None]] = {}
@@ -171,14 +175,19 @@ def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
                 own += [(x.__globals__, name) for name in globals_in(x.__code__)]
                 own += [(x, k) for k in range(len(x.__defaults__ or ()))]
                 more.append(x.__kwdefaults__)
-        elif type(x) in (list, dict, tuple):
-            if len(x) <= _MOST_ITEMS and type(x) is not tuple:
-                own += [(x, key) for key in (list(x) if type(x) is dict else range(len(x)))]
-            more += x[:_MOST_ITEMS] if type(x) is tuple else ()
+            else:  # a library's decorator
+                more.append(vars(x).get("__wrapped__"))
+        elif kind in (list, dict) and len(x) <= _MOST_ITEMS:
+            own += [(x, key) for key in (list(x) if kind is dict else range(len(x)))]
+        elif issubclass(kind, _CONTAINERS):
+            more += _items(x) + (_attributes(x) if _is_from_user(kind) else [])
+        elif kind is np.vectorize:
+            more.append(x.pyfunc)
         elif isinstance(x, MethodType | functools.partial | property | staticmethod | classmethod):
             more += [
                 getattr(x, name, None) for name in ("__func__", "__self__", "func", "args", "fget")
             ]
+            more += x.keywords.values() if isinstance(x, functools.partial) else ()
         elif isinstance(x, type):
             more += [*vars(x).values(), *x.__bases__] if _is_from_user(x) else ()
         elif isinstance(x, ModuleType):
@@ -187,13 +196,32 @@ def reachable(f: Any) -> tuple[list[tuple[Any, Any]], list[Any], set[str]]:
             "SimpleNamespace",
             "_lru_cache_wrapper",
         ):
-            more += [type(x), getattr(x, "__dict__", None)]
+            more += _attributes(x)
         places += own
         for y in [*more, *(_original(contents(*place)) for place in own)]:
             if id(y) not in seen and len(todo) < _MOST_OBJECTS and type(y) not in (float, int, str):
                 seen.add(id(y))
                 todo.append(y)
     return places, todo, names
+
+
+def _items(container: Any) -> list[Any]:
+    """Read without a subclass's own methods. A long one is mostly data: of that, a sample."""
+    base: Any = next(kind for kind in _CONTAINERS if isinstance(container, kind))
+    rest = iter(dict.values(container)) if base is dict else base.__iter__(container)
+    if base.__len__(container) <= _MOST_ITEMS:
+        return list(rest)
+    return [next(rest), *filter(callable, itertools.islice(rest, _MOST_OBJECTS))]
+
+
+def _attributes(x: Any) -> list[Any]:
+    found = [type(x), getattr(x, "__dict__", None)]
+    for kind in type(x).__mro__ if hasattr(type(x), "__slots__") else ():
+        for slot in vars(kind).values() if _is_from_user(kind) else ():
+            if type(slot) is MemberDescriptorType:
+                with contextlib.suppress(AttributeError):  # it has no value yet
+                    found.append(slot.__get__(x))
+    return found
 
 
 def users_code(f: Any) -> list[CodeType]:
