@@ -231,8 +231,14 @@ def sin_pi(x: Num) -> Num:
 def _reciprocal_gamma(x: Num) -> Num:
     """By reflection on the side of the poles of Γ, where this is smooth."""
     field = field_of(x)
-    if not (field.rounds or field.name == "mpmath") or not is_real(x):
+    if not (field.rounds or field.name == "mpmath"):
         return 1 / gamma(x)
+    if not is_real(x):
+        whole = minimum(floor(value_of(x).real + 0.5), 0)
+        near = compare("lt", abs(value_of(x) - whole), 0.5)
+        at, whole = where(near, x, 0.5), where(near, whole, 0)
+        reflected = gamma(1 - at) * (1 - 2 * mod(whole, 2)) * sin(pi(x) * (at - whole)) / pi(x)
+        return where(near, reflected, 1 / gamma(where(near, 1, x)))
     # High derivatives feel the poles from afar, so Γ(x + 1) = x·Γ(x) moves away from them.
     reach = order if (order := order_of(x)) > 4 else 0
     left = compare("lt", value_of(x), 0.5 - reach)

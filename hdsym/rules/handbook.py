@@ -274,7 +274,8 @@ def _delta(x: Num, m: Num) -> Num:
 def _cancels(x: Num, m: Num, reach: float) -> Any:
     """The derivatives by m subtract integrals that differ by about m·x², and divide by 1 - m."""
     x, m = value_of(x), value_of(m)
-    return below(m, reach) | below(1 - m, reach) | below(m * x * x, reach) & compare("ne", x, 0)
+    small_angle = below(m * x * x * (1 - m), reach) & compare("ne", x, 0)
+    return below(m, reach) | below(1 - m, reach) | small_angle
 
 
 def _reduced_e(x: Num, m: Num) -> Num:

@@ -118,6 +118,7 @@ def test_an_elliptic_integral_is_quiet_if_m_is_constant(m):
     [
         (lambda m: ss.ellipkinc(0.3, m), 1e-9),
         (lambda m: ss.ellipeinc(1e-7, m), 0.5),
+        (lambda m: ss.ellipkinc(0.011, m), 0.99),
         (lambda x: ss.fresnel(x)[0], 1e8),
     ],
 )
@@ -192,3 +193,13 @@ def test_mpmath_keeps_the_phase_of_fresnel_and_the_slope_of_expn_at_zero():
         true = mp.sinpi(x * x / 2)
     assert abs(hd.derivative(lambda t: ss.fresnel(t)[0], x) - true) < 1e-14
     assert hd.derivative(lambda t: ss.expn(3, t), mp.mpf(0)) == -1
+
+
+@pytest.mark.parametrize("x", [0j, 1e-12 + 0j, -3 + 1e-14j, -2.3 + 0.2j, -2 + 4j])
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_rgamma_is_entire(x, order):
+    with mp.workdps(50):
+        true = complex(mp.diff(mp.rgamma, x, order))
+    assert hd.derivative(ss.rgamma, x, order) == pytest.approx(true, rel=1e-11)
+    assert complex(hd.derivative(ss.rgamma, mp.mpc(x), order)) == pytest.approx(true, rel=1e-11)
+    assert hd.derivative(ss.rgamma, np.array([x, 2j]), order)[0] == pytest.approx(true, rel=1e-11)
