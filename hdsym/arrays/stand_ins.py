@@ -17,11 +17,13 @@ from hdsym.arrays import scipy_functions
 from hdsym.arrays.dispatch import FUNCTIONS, UFUNCS, from_numpy
 from hdsym.arrays.handle import Array, array, laid_out_like, unwrap, wrap
 from hdsym.arrays.standing_in import contents, reachable, store_at, without_stand_ins
+from hdsym.arrays.ufuncs import where
 from hdsym.errors import UnsupportedError, warn
 from hdsym.fields import (
     FLOATS,
     INTEGERS,
     Box,
+    Condition,
     Num,
     field_of,
     is_objects,
@@ -198,10 +200,29 @@ def leaving_plain_arrays(f: Any) -> Iterator[None]:
                 store_at(holder, key, np.require(x._value, requirements="W"))
 
 
+def _piecewise(x: Any, *args: Any, **options: Any) -> Num:
+    """NumPy's makes its result like `x`, though the pieces may carry derivatives."""
+    are_floats = type(x) is np.ndarray and x.dtype == float
+    return np.piecewise(array(x) if are_floats else x, *args, **options)
+
+
+def _where(condition: Any, *branches: Num) -> Num:
+    entries = condition.flat if is_objects(condition) else [condition]
+    is_open = branches and any(isinstance(entry, Condition) for entry in entries)
+    return where(condition, *branches) if is_open else np.where(condition, *branches)
+
+
+def for_conditions(x: Any) -> Any:
+    """Between two constants, NumPy's `where` would ask a comparison of symbols for its truth."""
+    return _where if x is np.where else None
+
+
 def for_new_arrays(x: Any) -> Any:
     """A new array of floats is one of ours, which can be filled with anything."""
     if type(x) is functools._lru_cache_wrapper:  # what it keeps must be what it always was
         return functools.partial(without_stand_ins, x)
+    if x is np.piecewise:
+        return _piecewise
     is_ufunc = type(x) is np.ufunc and x.__name__ in UFUNCS and x.nout == 1
     if is_ufunc or any(x is f for f in (np.cov, np.interp, np.gradient)):  # these fail on lists
         return functools.partial(_on_arrays, x)

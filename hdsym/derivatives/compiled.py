@@ -16,6 +16,8 @@ import numpy as np
 
 from hdsym import derivatives
 from hdsym.arrays import unwrap, wrap
+from hdsym.arrays.stand_ins import for_conditions
+from hdsym.arrays.standing_in import standing_in
 from hdsym.derivatives import forward
 from hdsym.derivatives.comparing import differ_steadily, floats_near
 from hdsym.derivatives.inputs import scalar_result
@@ -182,7 +184,8 @@ class Compiled:
         self.n, self._shape, listing = int(n), (n,), Listing()
         self._f = Runs(f, result=lambda y: scalar_result("compile", y if n > 1 else _only(y)))
         inputs = np.array([listing.input(f"x{i}") for i in range(n)])
-        self._adjoint: Adjoint = self._f.compute(lambda x: Adjoint(self._f, x), inputs)
+        with standing_in(f, for_conditions):
+            self._adjoint: Adjoint = self._f.compute(lambda x: Adjoint(self._f, x), inputs)
         tape, nodes = self._adjoint.tape, self._adjoint.nodes
         self._caveats = _by_message([*tape.caveats(nodes), *((tie, EQUAL) for tie in tape.ties)])
         self._all_caveats = self._caveats + _by_message(tape.hessian_caveats(nodes))

@@ -71,7 +71,7 @@ def series(f: Function, x: Num, order: int, step: Num = 1) -> Num:
             seed = Taylor([x, rate][: order + 1], order, scope.tag)
             y = result_of(f(wrap(seed)), scope)
         if scope.faults or scope.caveats:
-            _report(scope, x, y, lambda: Tape(f, x))
+            _report(scope, x, y, lambda: Tape(f, x), order)
         if seed._owns(y):
             _check_pointwise(x, y)
         parts, shape = seed._parts_of(y), np.broadcast_shapes(shape_of(y), shape_of(x))
@@ -254,13 +254,15 @@ def paper_calls(f: Function, x: Num, method: str, *, second: bool, direction: Nu
     return _mend(result, lambda k: take(exact, k))
 
 
-def _report(scope: Scope, x: Num, y: Num, record: Callable[[], Tape] | None) -> None:
+def _report(
+    scope: Scope, x: Num, y: Num, record: Callable[[], Tape] | None, order: int = 2
+) -> None:
     """Be loud about the trouble that reached the result. A recording tells which kinks did."""
     caveats = settle_range(set(scope.caveats), x)
     if scope.faults and holds_anywhere(is_undefined(y)):
         raise DomainError(scope.faults[0])
     if caveats and record:
         tape = record()
-        tape.report(tape.live())
+        tape.report(tape.live(), order=order)
     for message in () if record else caveats:
         warn(message)

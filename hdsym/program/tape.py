@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -13,6 +15,7 @@ from hdsym.arrays.primitives import matmul
 from hdsym.arrays.storage import unpack
 from hdsym.errors import DomainError, UnsupportedError, warn
 from hdsym.fields import (
+    FLOATS,
     ZERO,
     Box,
     Formula,
@@ -28,12 +31,16 @@ from hdsym.fields import (
     together,
     value_of,
 )
+from hdsym.numbers import Dual
 from hdsym.numbers.kernels import CONSTANTS
 from hdsym.numbers.number import Number
 from hdsym.numbers.scope import Scope, domain_fault, has_outlived_its_call, settle_range
 from hdsym.rules import Rule
 from hdsym.rules.arithmetic import multiply, subtract
 from hdsym.rules.linear import Linear
+from hdsym.rules.piecewise import absolute, maximum, minimum, sign
+
+_NUDGE = 1e-8
 
 
 class Node(Number):
@@ -195,9 +202,50 @@ class Tape:
             if isinstance(node._op, Rule) and (caveat := node._op.hessian_caveat):
                 yield caveat.when(*self.arguments(node)), caveat.message
 
-    def report(self, nodes: Sequence[Node], *, may_widen: bool = True) -> None:
-        """Raise if the output is NaN because a domain was left; warn of the kinks behind it."""
-        met = {message for truth, message in self.caveats(nodes) if holds_anywhere(truth)}
+    def _lasting_ties(self, nodes: Sequence[Node], met: Sequence[Node]) -> set[int]:
+        """The indices of those that stay tied, in value and slope, on both sides of the point.
+
+        They have no kink: so it is on the diagonal of |x[:, None] - x|, and in a ReLU of a ReLU.
+        """
+        ties = [node for node in met if node._op in (absolute, sign, maximum, minimum)]
+        x = self.inputs[0]._value
+        if not ties or len(self.inputs) > 1 or field_of(x) is not FLOATS or np.iscomplexobj(x):
+            return set()
+        nodes = [node for node in nodes if node._index < ties[-1]._index]
+        if any(isinstance(node._value, Box) for node in [*self.inputs, *nodes, *ties]):
+            return set()  # an outer differentiation may break the tie
+        sizes = np.where(x == 0, 1, abs(x))
+        direction = plain(sizes * np.random.default_rng(0).uniform(1, 2, shape_of(x)))
+
+        def lasts(node: Node, values: Sequence[Num], seed: Any) -> bool:
+            a, b = [*map(seed._parts_of, [*self.arguments(node, values), 0])][:2]
+            stays = (dense(a[0]) == dense(b[0])) & (dense(a[1]) == dense(b[1]))
+            return bool(np.all(stays | np.logical_not(node._op.meets_caveat(self.arguments(node)))))
+
+        # A rule of the user's own may fail beside the point.
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            for step in (-_NUDGE, _NUDGE):
+                with Scope(x) as scope:
+                    seed = Dual._make((x + step * direction, direction), scope.tag)
+                    values = self.replay(nodes, seed) if ties else []
+                    ties = [node for node in ties if lasts(node, values, seed)]
+            return {node._index for node in ties}
+        return set()
+
+    def report(self, nodes: Sequence[Node], *, may_widen: bool = True, order: int = 2) -> None:
+        """Raise if the output is NaN because a domain was left; warn of the kinks behind it.
+
+        Above `order` 2, a tie counts even if it breaks too slowly to show beside the point.
+        """
+        edges = [
+            node
+            for node in nodes
+            if isinstance(node._op, Rule)
+            and node._op.caveat
+            and holds_anywhere(node._op.meets_caveat(self.arguments(node)))
+        ]
+        harmless = self._lasting_ties(nodes, edges) if edges and order <= 2 else ()
+        met = {node._op.warning for node in edges if node._index not in harmless}
         caveats = settle_range(met, self.inputs[0]._value) if may_widen else met
         if holds_anywhere(is_undefined(self.output)):
             for node in nodes:
