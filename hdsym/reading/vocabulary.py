@@ -236,6 +236,7 @@ CONSTANTS = {
     "False": sp.false,
     "oo": sp.oo,
     "inf": sp.oo,
+    "nan": sp.nan,
 }
 
 

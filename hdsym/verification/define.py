@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import builtins
 import contextlib
+import dis
 import functools
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -73,7 +77,7 @@ def rule(
         caller = sys._getframe(1)
         collected.append((new, caller.f_code.co_filename, caller.f_lineno))
     elif verify:
-        with _already_named(new, given[1:]):
+        with _already_named(new, given[1:], _target(sys._getframe(1))):
             new.verdict = verify_rule(new, timeout=timeout)
         if new.verdict.status == "refuted":
             raise RefutedRuleError(str(new.verdict), new.verdict)
@@ -93,9 +97,16 @@ def _register(new: Rule, value: Formula) -> None:
         UFUNCS[value.__name__] = new  # so that code which calls the ufunc itself needs no change
 
 
+def _target(caller: FrameType) -> str | None:
+    """The name that the running call's result is assigned to, if that comes next."""
+    step = next(s for s in dis.get_instructions(caller.f_code) if s.offset > caller.f_lasti)
+    is_stored = re.fullmatch("STORE_(NAME|FAST|GLOBAL|DEREF)", step.opname)
+    return str(step.argval) if is_stored else None
+
+
 @contextlib.contextmanager
 def _already_named(
-    new: Rule | ArrayRule, functions: Sequence[Callable[..., Any]]
+    new: Rule | ArrayRule, functions: Sequence[Callable[..., Any]], target: str | None
 ) -> Iterator[None]:
     """Let a derivative call its own rule by name, though that name is bound only afterwards."""
     name, missing = new.name, object()
@@ -122,12 +133,13 @@ def _already_named(
             else:
                 continue
             # An earlier version of the rule, as when a notebook cell runs again, must not stand in.
-            if (
-                old is missing
-                or isinstance(old, Rule | ArrayRule)
+            is_earlier = (
+                isinstance(old, Rule | ArrayRule)
                 and old.name == name
                 and not getattr(old, "is_shipped", False)
-            ):
+            )
+            is_free = old is missing and (target == name or not hasattr(builtins, name))
+            if is_free or is_earlier and target in (name, None):
                 undo.callback(unbind if old is missing else functools.partial(bind, old))
                 bind(new)
         yield

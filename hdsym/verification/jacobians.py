@@ -41,15 +41,16 @@ def judge_rows(
     for value, row in zip(values, goals, strict=True):
         # A row is claimed only where the other values can be evaluated too.
         others = [NIL * y for y in values if y is not value and not is_total(y)]
-        verdicts.append(
-            judge(
-                copy.copy(problem), make("add", value, *others) if others else value, row, condition
-            )
-        )
-    return _merged(verdicts, [problem.expressions.shown(y) for y in values], problem)
+        whole = make("add", value, *others) if others else value
+        try:
+            verdicts.append(judge(copy.copy(problem), whole, row, condition))
+        except ValueError as empty:
+            raise ValueError(f"{empty}{', and the other values too' * bool(others)}") from None
+    return _merged(verdicts, values, problem)
 
 
-def _merged(verdicts: Sequence[Verdict], values: list[Any], problem: Problem) -> Verdict:
+def _merged(verdicts: Sequence[Verdict], terms: Sequence[Term], problem: Problem) -> Verdict:
+    values = list(map(problem.expressions.shown, terms))
     worst = min(verdicts, key=lambda v: ("refuted", "undecided", "proved").index(v.status))
     alike = [v for v in verdicts if v.status == worst.status]
     lists: dict[str, Any] = {key: [] for key in _LISTS}
@@ -58,6 +59,7 @@ def _merged(verdicts: Sequence[Verdict], values: list[Any], problem: Problem) ->
     claim = (
         f"the Jacobian of [{', '.join(map(as_text, values))}] "
         f"in {', '.join(map(str, problem.symbols))}, over {'ℝ' if problem.real else 'ℂ'}"
+        + ("" if all(map(is_total, terms)) else ", in their common domain")
         + ("" if worst.where is None else f", where {as_text(worst.where)}")
     )
     explanation = functools.partial(_explained, f"{worst.status.title()}: {claim}.", alike)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -161,7 +162,8 @@ class Problem:
         """Terms, in nested lists if there are several."""
         if isinstance(part, list | tuple):
             return [self.read(item, name, arguments) for item in part]
-        arguments = self._arguments_of(part) if arguments is None else arguments
+        if arguments is None:
+            part, arguments = self._with_arguments(part)
         try:
             with self.clock.enforced():
                 if not is_function(part):
@@ -176,13 +178,28 @@ class Problem:
         except RecursionError:
             raise TooLarge(f"{name} is nested too deeply") from None
 
-    def _arguments_of(self, part: Any) -> Sequence[Term]:
-        """The variables in turn, unless a callable's parameters all name symbols."""
+    def _with_arguments(self, part: Any) -> tuple[Any, Sequence[Term]]:
+        """The variables in turn, unless a callable's parameters all name symbols.
+
+        A default gives way to the symbol of its name. Names beyond the variables are parameters.
+        """
         names, known = _own_names(part), {str(s): s for s in (*self._given(), *self.symbols)}
-        is_in_turn = self.on_arrays and len(names) == len(self.symbols)  # as the drivers call it
-        if names and not is_in_turn and known.keys() >= set(names):
-            return [self.expressions.read(known[name]) for name in names]
-        return self.variables
+        variables, defaults = list(map(str, self.symbols)), _defaults(part)
+        named = [p.name for p in defaults if p.name in known]
+        room = len(names) + sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in defaults)
+        is_in_turn = self.on_arrays or not named and names == variables[: len(names)]
+        if is_in_turn and len(names) <= len(variables) <= room:  # as the drivers call it
+            return part, self.variables
+        if not self.on_arrays and variables and set(variables) < set(names):
+            known = {name: self.symbol(name) for name in names} | known
+        if not names + named or not known.keys() >= set(names):
+            return part, self.variables
+
+        def with_keywords(*xs: Any) -> Any:
+            return part(*xs[: len(names)], **dict(zip(named, xs[len(names) :], strict=True)))
+
+        arguments = [self.expressions.read(known[name]) for name in names + named]
+        return with_keywords if named else part, arguments
 
     def _read_callable(
         self, function: Callable[..., Any], name: str, arguments: Sequence[Any]
@@ -296,6 +313,11 @@ def _own_names(part: Any) -> list[str]:
     if isinstance(part, sp.Lambda):
         return list(map(str, part.variables))
     return parameter_names(part) or [] if hasattr(part, "__code__") else []
+
+
+def _defaults(part: Any) -> list[inspect.Parameter]:
+    parameters = inspect.signature(part).parameters if hasattr(part, "__code__") else {}
+    return [p for p in parameters.values() if p.default is not p.empty]
 
 
 def _all(conditions: Sequence[Term]) -> Term:

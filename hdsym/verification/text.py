@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from typing import Any
 
 import sympy as sp
@@ -17,6 +18,7 @@ from hdsym.verification.judge import judge
 from hdsym.verification.problem import TIMEOUT, Problem
 from hdsym.verification.verdict import Verdict
 
+_LETTERS = {"I": "the imaginary unit", "E": "Euler's number", "e": "Euler's number"}
 _FIELDS = (
     "id",
     "name",
@@ -67,9 +69,10 @@ class TextRule:
         where = fields.get("where")
         self.where = problem.condition(self._read("where", [] if where in (None, "") else where))
         doubtful = {"I": problem.real, "E": "e" in self._parser.symbols}
+        doubtful["e"] = "e" in re.findall(r"[^\W\d]\w*", str(where))
         notes += [
             f"{name} was read as {meaning}; declare it as a parameter if it is a quantity"
-            for name, meaning in (("I", "the imaginary unit"), ("E", "Euler's number"))
+            for name, meaning in _LETTERS.items()
             if doubtful[name] and name in self._parser.constants
         ]
         problem.notes = notes + [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
@@ -50,6 +51,8 @@ def verify(
     >>> hd.verify(sympy.asec(x), 1 / (x * sympy.sqrt(x**2 - 1)), where=x > 1).status
     'proved'
     """
+    if isinstance(value, Rule | ArrayRule) and gradient is None and hessian is not None:
+        raise TypeError("to check a Hessian, give the gradient too: verify(f, gradient, hessian)")
     if isinstance(value, ArrayRule) and gradient is None:
         return verify_array_rule(value, shapes, where, timeout)
     if shapes is not None:
@@ -152,7 +155,13 @@ def verify_overload(
     except Unreadable as reason:
         return unreadable(overload, domain, reason)
     goals = overload_goals(problem, seeds, results)
-    return dataclasses.replace(judge(problem, term, goals, condition), is_axiom=False)
+    verdict = dataclasses.replace(judge(problem, term, goals, condition), is_axiom=False)
+    if verdict and not parts and len(results) == 4:  # it may have a form for 2 parts as well
+        options = {"variables": variables, "domain": domain, "where": where, "timeout": timeout}
+        with contextlib.suppress(ValueError):
+            if (dual := verify_overload(overload, value, parts=2, **options)).status == "refuted":
+                return dual
+    return verdict
 
 
 def overload_goals(

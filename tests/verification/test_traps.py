@@ -223,3 +223,49 @@ def test_a_hint_is_not_taken_from_the_first_cases_alone():
     slope = p * x ** sp.Max(0, p - 1) * y**q
     verdict = hd.verify(x**p * y**q, [slope, q * x**p * y ** (q - 1)], variables=[x, y])
     assert verdict.status == "refuted" and " q " not in verdict.mistakes[0].diagnosis
+
+
+def test_a_default_gives_way_to_the_variable_of_its_name():
+    def scaled(x, eps=0, *, b=1.0):
+        return b * x + eps
+
+    assert hd.verify(scaled, lambda x, b=1.0: [b, x], variables="x b")
+    assert hd.verify(scaled, lambda x, b=1.0: [1, 0], variables="x b").status == "refuted"
+    assert hd.verify(scaled, lambda x: 1)
+    assert hd.verify(lambda x, k=1.0: k * x, lambda x, k=1.0: [k, x], variables="x b")
+    x, p = sp.symbols("x p", positive=True)
+    assert hd.verify(x**p, lambda x, p=2: p * x ** (p - 1), variables=x)
+    with pytest.raises(hd.RefutedRuleError):
+        hd.rule("shifted", lambda x, b: x + b, lambda x, b=1.0: [b, 1])
+
+
+def test_arguments_beyond_the_variables_are_parameters():
+    assert hd.verify(lambda x, a: a * x * x, lambda a, x: 2 * a * x, variables="x")
+    assert not hd.verify(lambda x, a: a * x * x, lambda x, a: 2 * x, variables="x")
+
+
+def test_a_hessian_beside_a_rule_is_not_ignored():
+    with pytest.raises(TypeError, match="give the gradient too"):
+        hd.verify(hd.sin, hessian=lambda x: 5)
+
+
+def test_a_rules_name_hides_nothing_that_it_does_not_replace():
+    with pytest.raises(hd.RefutedRuleError):
+        hd.rule("abs", lambda x: hd.sqrt(x * x + 1), lambda x: x / abs(x))
+    assert hd.rule("pow", lambda x: pow(x, 3), lambda x: 3 * pow(x, 2)).verdict
+    wave = hd.rule("wave", lambda x: hd.sin(x), lambda x: hd.cos(x))
+    with pytest.raises(hd.RefutedRuleError):
+        _other = hd.rule("wave", lambda x: hd.exp(x), lambda x: wave(x))
+    wave = hd.rule("wave", lambda x: hd.exp(x), lambda x: wave(x))
+    assert wave.verdict
+
+
+def test_both_forms_of_an_overload_are_checked():
+    def both(a):
+        if len(a) == 2:
+            return a[0] ** 2, a[0] * a[1]
+        x, u, v, w = a
+        return x * x, 2 * x * u, 2 * x * v, 2 * x * w + 2 * u * v
+
+    assert hd.verify_overload(both, lambda x: x * x, parts=4)
+    assert hd.verify_overload(both, lambda x: x * x).status == "refuted"

@@ -168,3 +168,12 @@ def test_a_letter_that_was_read_as_a_constant_is_named():
 def test_a_comparison_with_infinity_needs_a_value():
     x = sp.Symbol("x")
     assert hd.verify(x, sp.sign(x) + sp.Heaviside(-x, 1), where=sp.Lt(sp.sqrt(x), sp.oo))
+
+
+def test_nan_in_text_is_no_value():
+    assert TextRule({"value": "where(x > 0, log(x), nan)", "gradient": "1/x"}).verify()
+
+
+def test_a_jacobian_names_its_domain():
+    verdict = hd.verify(lambda x: [np.log(x), x * x], lambda x: [1 / x, 2 * abs(x)])
+    assert verdict and "in their common domain" in verdict.claim
