@@ -44,6 +44,7 @@ from hdsym.reading.building import (
     relation,
 )
 from hdsym.reading.floats import Expr
+from hdsym.reading.scipy_conventions import ANGLE
 from hdsym.reading.tidy import isnan, piecewise, tidied
 
 _RENAMED = {
@@ -66,6 +67,7 @@ _CLASSES: dict[Any, Any] = {
     "im": sp.im,
 }
 _FUNCTIONS = {kind: f for f, kind in _CLASSES.items()}
+_CLASSES[ANGLE] = sp.atan2
 _CONSTANTS = {
     sp.pi: table.pi,
     sp.E: table.exp(1),

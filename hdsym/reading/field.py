@@ -18,7 +18,7 @@ from hdsym.kernel.table import TABLE
 from hdsym.kernel.terms import FALSE, IMAGINARY, NIL, TRUE, Term, make, subterms
 from hdsym.reading import building
 from hdsym.reading.expressions import Expressions
-from hdsym.reading.scipy_conventions import MEANINGS
+from hdsym.reading.scipy_conventions import ANGLE, MEANINGS
 
 
 def _no_branching(condition: Term) -> NoReturn:
@@ -114,7 +114,7 @@ def _times(a: Term, b: Term) -> Term:
 
 _SAME_NAME = (
     "exp log sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan acot asec acsc "
-    "asinh acosh atanh acoth asech acsch atan2 erf erfc erfi erfinv gamma loggamma polygamma mod"
+    "asinh acosh atanh acoth asech acsch erf erfc erfi erfinv gamma loggamma polygamma mod"
 )
 TERMS = Terms(
     "term",
@@ -122,6 +122,7 @@ TERMS = Terms(
     {name: TABLE[name] for name in _SAME_NAME.split()}
     | {
         "pi": lambda: table.pi,
+        "atan2": ANGLE,
         "power": Term.__pow__,
         "sqrt": table.sqrt,
         "times": _times,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from hdsym.kernel import special
 from hdsym.kernel.table import TABLE, Function, absolute, floor, log, rgamma
-from hdsym.kernel.terms import UNDEFINED, Term, where
+from hdsym.kernel.terms import UNDEFINED, Term, equal, where
 
 _SAME = {
     "expi": "Ei", "sine_integral": "Si", "sinh_integral": "Shi",
@@ -56,6 +56,9 @@ MEANINGS: dict[str, Callable[..., Term]] = {
     "eval_laguerre": lambda n, x: special.laguerre(n, 0, x),
     "eval_genlaguerre": lambda n, a, x: _if(a > -1, special.laguerre(n, a, x)),
 }
+
+ANGLE = Function("atan2", lambda y, x: where(equal(x, 0) & equal(y, 0), 0, TABLE["atan2"](y, x)))
+"""On floats it has a value at the origin too."""
 
 AS_A_WHOLE: dict[str, Callable[..., Term]] = {
     "rgamma": rgamma,

@@ -269,3 +269,9 @@ def test_both_forms_of_an_overload_are_checked():
 
     assert hd.verify_overload(both, lambda x: x * x, parts=4)
     assert hd.verify_overload(both, lambda x: x * x).status == "refuted"
+
+
+@pytest.mark.parametrize("angle", [lambda y, x: np.arctan2(y, x), lambda y, x: math.atan2(y, x)])
+def test_the_textbook_rule_for_atan2(angle):
+    assert hd.verify(angle, lambda y, x: [x / (x * x + y * y), -y / (x * x + y * y)])
+    assert not hd.verify(angle, lambda y, x: [x / (x * x + y * y), y / (x * x + y * y)])
