@@ -319,7 +319,7 @@ def test_a_proof_names_the_points_that_it_leaves_out():
 
 
 def test_a_loop_over_rows_is_proved_at_small_sizes():
-    feedback = EXERCISES["10.2"].check(lambda g, x, bias: (g, sum(g)))
+    feedback = EXERCISES["10.2"].check(lambda g, x, bias: (g, sum(row for row in g)))
     assert feedback.status == "undecided" and "m = 2, n = 2" in feedback.message
 
 
