@@ -67,16 +67,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     verify.add_argument("files", nargs="*", metavar="FILE", help="rules in .toml, .jsonl or .py")
     verify.add_argument("--builtin", action="store_true", help="verify the shipped rules")
-    verify.add_argument("--value", help="a function's formula")
+    verify.add_argument("--value", action="append", help="a function's formula")
     verify.add_argument(
         "--gradient",
         action="append",
         help="its derivative; repeat for each variable, or separate by commas",
     )
     verify.add_argument("--hessian", action="append", help="its second derivatives, row by row")
-    verify.add_argument("--integers", help="the parameters that are whole numbers, as in n,k")
+    verify.add_argument(
+        "--integers", action="append", help="the parameters that are whole numbers, as in n,k"
+    )
     verify.add_argument(
         "--variables",
+        action="append",
         help="such as x,y (default: the names in the value); other names are parameters",
     )
     verify.add_argument("--domain", choices=["real", "complex"])

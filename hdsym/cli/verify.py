@@ -58,6 +58,10 @@ def _items(options: argparse.Namespace) -> list[Item]:
     if any(given is not None for given in fields.values()):
         if options.value is None or options.gradient is None:
             raise ValueError("a rule on the command line needs both --value and --gradient")
+        if len(options.value) > 1:
+            raise ValueError("--value is given twice: put several rules into a file")
+        for key in ("value", "variables", "integers"):
+            fields[key] = fields[key] and ",".join(fields[key])
         for key in ("gradient", "hessian"):
             fields[key] = fields[key] and [
                 entry for text in fields[key] for entry in split_entries(text)

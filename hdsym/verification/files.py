@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import contextlib
 import dataclasses
+import difflib
 import json
 import re
 import sys
@@ -26,6 +27,7 @@ from hdsym.verification.verdict import Verdict
 from hdsym.verification.verify import unreadable, verify
 
 FORMAT = 1
+_SHARED = "variables", "parameters", "integers", "domain", "where"
 
 
 @dataclass(frozen=True)
@@ -196,13 +198,18 @@ def _from_toml(text: str, path: str) -> Iterator[Item]:
                 f"this file has format {table['format']!r}, but this hdsym reads format {FORMAT}"
             )
         if start == 0 and "value" not in table:
-            shared = {
-                key: table[key]
-                for key in ("variables", "parameters", "integers", "domain", "where")
-                if key in table
-            }
+            shared = _shared(table)
         for name, fields in _tables(table, ""):
             yield _item(shared | fields, path, line, name)
+
+
+def _shared(table: dict[str, Any]) -> dict[str, Any]:
+    """What a file or a group says of all its rules. A misspelt field goes along, to be noted."""
+    return {
+        key: x
+        for key, x in table.items()
+        if difflib.get_close_matches(key.lower(), _SHARED, 1, 0.8) and not isinstance(x, dict)
+    }
 
 
 def _tables(table: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -216,7 +223,7 @@ def _tables(table: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, A
         yield "" if name in ("rule", "rules") else name, table
     else:
         for key, fields in inner:
-            yield from _tables(fields, key)
+            yield from ((own, _shared(table) | rule) for own, rule in _tables(fields, key))
 
 
 def _from_python(text: str, path: str) -> Iterator[Item]:

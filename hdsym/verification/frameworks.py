@@ -10,6 +10,7 @@ from typing import Any
 
 from hdsym.proof.clock import uncounted
 from hdsym.reading import NeedsShapes, Unreadable, first_line
+from hdsym.reading.callables import flat
 from hdsym.reading.field import Context, building_in
 from hdsym.reading.frameworks.elementwise import Reading, SeveralResults
 from hdsym.reading.frameworks.framework import Framework
@@ -81,7 +82,7 @@ def _names(f: Any, arity: int, where: Any) -> list[str]:
             f"the function takes {len(own)} arguments ({', '.join(own)}): pass arity={len(own)}"
         )
     names = list("xyz"[:arity]) if arity <= 3 else [f"x{i + 1}" for i in range(arity)]
-    given = {s.name for s in getattr(where, "free_symbols", ())}
+    given = {s.name for c in flat(where) for s in getattr(c, "free_symbols", ())}
     if given <= set(names):
         return names
     if not own or len(own) != arity or not given <= set(own):
@@ -94,6 +95,8 @@ def _names(f: Any, arity: int, where: Any) -> list[str]:
 
 def _in_turn(where: Any, f: Any, arity: int) -> Any:
     """A `where` written as `f` is, as in `lambda y, x`, means those arguments, not our x and y."""
+    if isinstance(where, list | tuple):
+        return [_in_turn(c, f, arity) for c in where]
     if not hasattr(where, "__code__") or not (given := parameter_names(where)):
         return where
     own = (None if isinstance(f, type) else parameter_names(f)) or []

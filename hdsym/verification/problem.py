@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
@@ -119,9 +120,9 @@ class Problem:
         if self._variables is not None:
             return [self.symbol(name) for name in flat(self._variables)]
         # The user's own names read better than those that we would make up for np.sin.
-        functions = sorted(
-            filter(is_function, self._pieces), key=lambda f: not hasattr(f, "__code__")
-        )
+        functions = sorted(filter(is_function, self._pieces), key=lambda f: not _own_names(f))
+        if isinstance(functions[0], sp.Lambda):
+            return list(functions[0].variables)
         return [self.symbol(n) for n in next(filter(None, map(parameter_names, functions)), ["x"])]
 
     def use_variables(self, symbols: Sequence[Expr]) -> None:
@@ -178,20 +179,31 @@ class Problem:
         except RecursionError:
             raise TooLarge(f"{name} is nested too deeply") from None
 
+    def _known(self) -> dict[str, Expr]:
+        """The variables and parameters by name, whichever part brings them in.
+
+        A callable does so by an argument beyond the variables, or one that is another's default.
+        """
+        functions = [] if self.on_arrays else list(filter(is_function, self._pieces))
+        variables, taken = set(map(str, self.symbols)), [set(_own_names(f)) for f in functions]
+        defaults = {p.name for f in functions for p in _defaults(f)}
+        further = {n for own in taken for n in own if variables < own or n in defaults}
+        read = make("add", *(t for program in self.programs for t in program.results)).symbols
+        found = *map(self.symbol, further), *map(self.expressions.shown, read)
+        return {str(s): s for s in (*found, *self._given(), *self.symbols)}
+
     def _with_arguments(self, part: Any) -> tuple[Any, Sequence[Term]]:
         """The variables in turn, unless a callable's parameters all name symbols.
 
-        A default gives way to the symbol of its name. Names beyond the variables are parameters.
+        A default gives way to the symbol of its name.
         """
-        names, known = _own_names(part), {str(s): s for s in (*self._given(), *self.symbols)}
+        names, known = _own_names(part), self._known()
         variables, defaults = list(map(str, self.symbols)), _defaults(part)
         named = [p.name for p in defaults if p.name in known]
         room = len(names) + sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in defaults)
         is_in_turn = self.on_arrays or not named and names == variables[: len(names)]
         if is_in_turn and len(names) <= len(variables) <= room:  # as the drivers call it
             return part, self.variables
-        if not self.on_arrays and variables and set(variables) < set(names):
-            known = {name: self.symbol(name) for name in names} | known
         if not names + named or not known.keys() >= set(names):
             return part, self.variables
 
@@ -262,6 +274,8 @@ class Problem:
 
     def condition(self, where: Any) -> Term:
         value = self.programs[:1] if self._pieces and is_function(self._pieces[0]) else []
+        if any(isinstance(c, bool) for c in flat(where)):
+            self.notes.append("where is a plain truth value: for == and != write sympy.Eq and Ne")
         conditions = [] if where is None else flat(self.read(where, WHERE))
         for c in conditions:
             if not building.is_condition(c):
@@ -312,7 +326,9 @@ def _own_names(part: Any) -> list[str]:
     """The parameters of a function that the user wrote."""
     if isinstance(part, sp.Lambda):
         return list(map(str, part.variables))
-    return parameter_names(part) or [] if hasattr(part, "__code__") else []
+    inner = part.func if isinstance(part, functools.partial) else part
+    is_written = hasattr(inner, "__code__") or hasattr(type(inner).__call__, "__code__")
+    return parameter_names(part) or [] if is_written and not isinstance(inner, Rule) else []
 
 
 def _defaults(part: Any) -> list[inspect.Parameter]:

@@ -276,3 +276,19 @@ def test_the_paper_fits_a_narrow_terminal_of_an_old_encoding():
     assert " 4.6" in text and "4.59999" not in text
     assert "\\u" not in text and "??" not in text
     assert "Summary" in text[-1500:]
+
+
+def test_no_repeated_option_is_dropped(run):
+    rule = "verify", "--value", "x*y^2", "--gradient", "y^2, 2*x*y"
+    assert run(*rule, "--variables", "x", "--variables", "y")[0] == 0
+    status, text = run(*rule, "--value", "x")
+    assert status == 2 and "given twice" in text
+
+
+def test_a_group_shares_its_fields_and_a_slip_at_the_top_is_noted(results, tmp_path):
+    path = tmp_path / "rules.toml"
+    path.write_text(
+        'Domain = "complex"\n[right]\nwhere = "x > 0"\na = {value = "abs(x)", gradient = "1"}\n'
+    )
+    (result,) = results(path)
+    assert result["status"] == "proved" and "did you mean 'domain'" in result["notes"][0]

@@ -1,5 +1,6 @@
 """Claims on which a plausible shortcut gives a false verdict. Each label is worked out by hand."""
 
+import functools
 import math
 
 import mpmath
@@ -275,3 +276,39 @@ def test_both_forms_of_an_overload_are_checked():
 def test_the_textbook_rule_for_atan2(angle):
     assert hd.verify(angle, lambda y, x: [x / (x * x + y * y), -y / (x * x + y * y)])
     assert not hd.verify(angle, lambda y, x: [x / (x * x + y * y), y / (x * x + y * y)])
+
+
+def test_a_parameter_is_known_to_every_callable():
+    def slope(x, p):
+        return p * abs(x) ** (p - 1)
+
+    verdict = hd.verify(lambda x, p: x**p, slope, variables="x", where=lambda p: p > 1)
+    assert verdict.status == "refuted"
+    assert hd.verify(lambda x, a: abs(a) * x, lambda a: a, variables="x", where=lambda a: a > 0)
+    assert hd.verify(lambda x, a: a * x * x / 2, lambda x, a: a * x, lambda a: a, variables="x")
+    assert hd.verify(lambda x, a: a * x, lambda x, a=2: a, variables="x")
+    assert hd.verify(lambda x, a=2: a * x, lambda x, a: a)
+    assert not hd.verify(lambda x, a=2: a * x, lambda x, a: 2)
+    p = sp.Symbol("p", real=True)
+    assert hd.verify(lambda x: x * abs(p), lambda x, p: p, where=lambda p: p > 0)
+
+
+def test_a_sympy_lambda_has_its_own_variables():
+    t, x, y = sp.symbols("t x y")
+    assert hd.verify(sp.Lambda(t, x * t), sp.Lambda(t, x))
+    assert not hd.verify(sp.Lambda(t, x * t), sp.Lambda(t, 2 * t))
+    assert hd.verify(sp.Lambda(t, t**2), 2 * t)
+    assert hd.verify(sp.Lambda((y, x), x * y * y), sp.Lambda((y, x), (2 * x * y, y * y)))
+
+
+def test_partials_and_objects_have_names_too():
+    class Slope:
+        def __call__(self, y, x):
+            return [y * y, 2 * x * y]
+
+    assert hd.verify(functools.partial(lambda k, x, y: k * x * y * y, 1), Slope())
+
+
+def test_a_condition_that_python_has_decided_is_named():
+    x = sp.Symbol("x")
+    assert "sympy.Eq and Ne" in hd.verify(x * x, 2 * x, where=x != 0).notes[0]
