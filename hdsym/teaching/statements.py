@@ -217,7 +217,7 @@ class _Statement:
         self.sides, self.signs = pieces[::2], pieces[1::2]
         self.earlier: list[str] = []
         """The formulas of a step before this one, as in f = x³ → f' = 3x²."""
-        self.label, *self.aliases = self._take_labels() or [""]
+        self.label, *self.aliases = self._take_labels(chain) or [""]
         if len(self.sides) > 1 and not self.sides[-1]:
             raise FormulaError(f"a formula is missing at the end of “{chain}”")
         self.chosen = len(self.sides) - 1
@@ -249,9 +249,9 @@ class _Statement:
             return False
         return all(is_label(label, self.vocabulary.units) for label in _labels_in(side))
 
-    def _take_labels(self) -> list[str]:
+    def _take_labels(self, chain: str) -> list[str]:
         first = self.sides[0]
-        if self.signs[:1] == ["="] and first.endswith(tuple("+-*/")):
+        if chain.strip().startswith(f"{first}=") and first.endswith(tuple("+-*/")):
             if (name := first[:-1].strip()) in self.vocabulary.names:  # x -= a means x = x - (a)
                 self.sides = [name, *(f"{first} ({side})" for side in self.sides[1:])]
         named = list(filter(self._is_a_name, range(len(self.signs))))
