@@ -24,7 +24,7 @@ from hdsym.arrays.standing_in import contents, reachable
 from hdsym.derivatives import gradient
 from hdsym.derivatives.inputs import one_like
 from hdsym.errors import UnsupportedError, warn
-from hdsym.fields import FLOATS, Box, Num, dense, field_of, shape_of, top_box, value_of
+from hdsym.fields import FLOATS, Box, Num, dense, field_of, is_objects, shape_of, top_box, value_of
 from hdsym.numbers import Dual
 from hdsym.numbers.scope import CLOSE_CALLS, scope_of
 from hdsym.numbers.taylor import Taylor
@@ -194,7 +194,8 @@ class ArrayRule:
         if not fits:
             raise ValueError(f"{self.name} has a derivative for {self.shapes}, but got {shapes}")
         values = list(map(value_of, data))
-        if any(field_of(x).is_complex(x) for x in values):
+        entries = (e for x in values for e in (x.flat if is_objects(x) else [x]))
+        if any(field_of(e).is_complex(e) for e in entries):
             raise UnsupportedError(
                 f"{self.name} has a derivative for real arrays only. "
                 "Write it in the real and imaginary parts, as two arguments"

@@ -186,8 +186,9 @@ def test_a_solver_whose_loop_is_differentiated_says_so():
     direct = defined(lambda t, a: t / (2 * direct(a)))
     through_a_copy = defined(lambda t, a: t / (2 * through_a_copy(1.0 * a)))
     assert hd.hessian(lambda v: direct(v).sum(), np.ones(4)) == pytest.approx(-np.eye(4) / 4)
-    with pytest.warns(hd.DerivativeWarning, match="may stop before"):
+    with pytest.warns(hd.DerivativeWarning) as said:
         hd.hessian(lambda v: through_a_copy(v).sum(), np.ones(4))
+    assert "may stop before" in str(said[0].message)
     outer = hd.rule(
         "outer",
         lambda x: x * direct(np.array([x]))[0],
