@@ -41,6 +41,7 @@ class Name:
     integer: bool
     index: int
     poly: Poly
+    ratio: Ratio
 
 
 def _limit(too_large: bool) -> None:
@@ -75,7 +76,8 @@ class Ring:
         index = self.room - 1 - len(self.names)
         if index < 0:
             raise OutOfRoom
-        self.names.append(Name(kind, args, term, real, integer, index, self.context.gen(index)))
+        poly = self.context.gen(index)
+        self.names.append(Name(kind, args, term, real, integer, index, poly, Ratio(self, poly, {})))
         return self.names[-1]
 
     def add_relation(self, poly: Poly) -> None:
@@ -84,6 +86,10 @@ class Ring:
 
     def of(self, poly: Poly) -> Ratio:
         return Ratio(self, self.reduced(poly), {})
+
+    def named(self, name: Name) -> Ratio:
+        is_rewritten = any(relation[:2] == (name.index, 1) for relation in self.relations)
+        return self.of(name.poly) if is_rewritten else name.ratio
 
     def number(self, q: int | Fraction) -> Ratio:
         key = q.numerator, q.denominator

@@ -66,7 +66,7 @@ class Algebra(SignedRing):
     def find(self, kind: Any, *args: Ratio) -> Ratio | None:
         for name in self.names:
             if name.kind == kind and all(_same(a, b) for a, b in zip(name.args, args, strict=True)):
-                return self.solved.get(name.term) or self.of(name.poly)
+                return self.solved.get(name.term) or self.named(name)
         return None
 
     def atom(
@@ -92,7 +92,7 @@ class Algebra(SignedRing):
         if degree:
             self.degrees[name] = degree
             self.add_relation(name.poly**degree - self.reduced(args[0].quotient[0]))
-        return self.of(name.poly)
+        return self.named(name)
 
     @property
     def i(self) -> Ratio:
@@ -411,7 +411,7 @@ class Algebra(SignedRing):
 
 
 def _same(a: Ratio, b: Ratio) -> bool:
-    return bool(a.ring.reduced((a - b).poly).is_zero())
+    return a is b or bool(a.ring.reduced((a - b).poly).is_zero())
 
 
 def _turned(a: Pair, b: Pair) -> Pair:

@@ -39,6 +39,8 @@ class SignedRing(Ring):
         super().__init__(room, tick)
         self.known: dict[int, Signs] = {}
         self.bounds: dict[Name, Interval] = {}
+        self.examined: dict[int, bool] = {}
+        """The factors whose signs hold all that the present bounds tell."""
         self.solved: dict[Term, Ratio] = {}
         self.equations = 0
         self.absurd = False
@@ -54,13 +56,13 @@ class SignedRing(Ring):
 
     def signs_of_factor(self, f: int) -> Signs:
         found, poly = self.known.get(f, ANY), self.factors[f]
-        if len(found) > 1:
+        if len(found) > 1 and f not in self.examined:
             names = self.names_of_factor(f)
             if all(name.real for name in names) and len(poly) < 300:
                 found &= self.interval(poly).signs()
             if len(found) > 1 and not any(name.term.symbols for name in names):
                 found &= _signs_of_constant(self.term_of(poly))
-            self.known[f] = found
+            self.known[f], self.examined[f] = found, True
         return found
 
     def sign(self, x: Ratio) -> int:
@@ -135,6 +137,7 @@ class SignedRing(Ring):
             root = to_fraction((name.poly - poly / slope).leading_coefficient())
             span = self.bounds.get(name, Interval()).meet(Interval.beside(root, signs))
             self.bounds[name] = span = span.integers() if name.integer else span
+            self.examined = {}
             if name.integer and name.term.op == "symbol" and span.low == span.high:
                 self._record_zero([self.numbered(name.poly - int(span.low[0]))], ())
 
