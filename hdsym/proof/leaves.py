@@ -71,6 +71,7 @@ class Leaves:
             dict.fromkeys(x for t in self.zeros for x in claim.variables if x in t.symbols)
         )
         self.step = functools.cache(self._step)  # a Hessian has each mixed entry twice
+        self._kinks: dict[int, Kink] = {}
         self._kink = functools.cache(self._find_kink)
         self._axes = functools.cache(functools.partial(axes, self.values))
         self._where, self._value = self._outside("where"), self._outside("value")
@@ -82,7 +83,12 @@ class Leaves:
             return _as_step(reason)
 
     def _step(self, goal: Goal) -> Step:
+        for order, kink in self._kinks.items():
+            if order <= goal.order:  # without a gradient, there is no Hessian either
+                return kink
         step = self._direct_step(goal)
+        if isinstance(step, Kink):
+            self._kinks[goal.order] = step
         return self._limit(goal) or step if isinstance(step, Needs | Failure) else step
 
     def _limit(self, goal: Goal) -> Limit | None:
