@@ -163,6 +163,8 @@ class Problem:
         """Terms, in nested lists if there are several."""
         if isinstance(part, list | tuple):
             return [self.read(item, name, arguments) for item in part]
+        if isinstance(part, Term):  # from text
+            return part
         if arguments is None:
             part, arguments = self._with_arguments(part)
         try:
