@@ -253,7 +253,14 @@ _FUNCTIONS: dict[str, Formula] = {
     "pi": lambda: math.pi,
     "digamma": _digamma,
     "jv": _mended("jv", _is_far_out, _bessel("jv", -1)),
-    "yv": _mended("yv", _is_far_out),
+    "yv": _mended("yv", lambda y, n, x: _is_far_out(y, n, x) | (n < 0) & (n % 1 == 0.5) & (x > 0)),
+    **{
+        name: _mended(name, lambda y, *args: np.isinf(y) & (abs(args[-1]) <= 1))
+        for name in ("eval_gegenbauer", "eval_jacobi")
+    },
+    "ellipkinc": _undefined_where(
+        _of_scipy("ellipkinc"), lambda x, m: (m == 1) & (abs(x) > math.pi / 2)
+    ),
     **{name: _mended(name, lambda y, x: x < -1e3) for name in PARTS if name.startswith("airy")},
     "iv": _bessel("iv", 1),
     "expn": _mended("expn", lambda y, n, x: (n > 50) & (x > 1)),

@@ -268,7 +268,12 @@ ellipe: Rule = family(
 
 
 def _delta(x: Num, m: Num) -> Num:
-    return sqrt(1 - m * sin(x) ** 2)
+    return for_accuracy(
+        x * m,
+        lambda: below(1 - m, 0.5),  # then 1 - m·sin² x cancels near π/2
+        lambda: sqrt(1 - m + m * cos(x) ** 2),
+        lambda: sqrt(1 - m * sin(x) ** 2),
+    )
 
 
 def _cancels(x: Num, m: Num, reach: float) -> Any:
@@ -319,7 +324,7 @@ ellipkinc: Rule = entry(
         _f_twice_by_m,
     ),
     domain="real",
-    defined="m ≤ 1",
+    defined="m < 1, or m = 1 and |x| < π/2",
     caveat=_CANCELS,
 )
 ellipeinc: Rule = entry(

@@ -203,3 +203,26 @@ def test_rgamma_is_entire(x, order):
     assert hd.derivative(ss.rgamma, x, order) == pytest.approx(true, rel=1e-11)
     assert complex(hd.derivative(ss.rgamma, mp.mpc(x), order)) == pytest.approx(true, rel=1e-11)
     assert hd.derivative(ss.rgamma, np.array([x, 2j]), order)[0] == pytest.approx(true, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "orders", "x"),
+    [
+        (ss.yv, lambda n, t: mp.besselj(-n, t), (-10.5,), 1e-20),
+        (ss.yv, lambda n, t: mp.besselj(-n, t), (-100.5,), 1.0),
+        (ss.eval_gegenbauer, mp.gegenbauer, (600, 300.0), 0.1),
+    ],
+)
+def test_an_overflow_inside_scipy(ours, theirs, orders, x):
+    with mp.workdps(150):
+        true = float(mp.diff(lambda t: theirs(*orders, t), x))
+    assert hd.derivative(lambda t: ours(*orders, t), x) == pytest.approx(true, rel=1e-11, abs=0)
+
+
+def test_the_elliptic_integrals_at_a_right_angle():
+    """E(x, 1) is sin x, and F(x, 1) has no value beyond π/2."""
+    for x in (1.5707963, math.pi / 2):
+        found = [hd.derivative(lambda t: ss.ellipeinc(t, 1.0), x, order) for order in (1, 2)]
+        assert found == pytest.approx([math.cos(x), -1], rel=1e-12, abs=0)
+    with pytest.raises(hd.DomainError):
+        hd.derivative(lambda t: ss.ellipkinc(t, 1.0), 2.0)
