@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from fractions import Fraction
 from typing import Any
 
@@ -20,7 +20,7 @@ _SAME_NAME = (
 _RENAMED = {
     "exp1": "e1", "expi": "ei", "sine_integral": "si", "sinh_integral": "shi",
     "fresnel_s": "fresnels", "fresnel_c": "fresnelc", "airy_ai": "airyai", "airy_bi": "airybi",
-    "ellipkinc": "ellipf", "ellipeinc": "ellipe", "hurwitz_zeta": "zeta",
+    "ellipkinc": "ellipf", "ellipeinc": "ellipe",
 }  # fmt: skip
 _POLYNOMIALS = {name: name for name in "legendre chebyt chebyu gegenbauer jacobi hermite".split()}
 _POLYNOMIALS["genlaguerre"] = "laguerre"
@@ -62,15 +62,23 @@ def _spherical(n: Num, x: Num) -> Num:
     return x ** int(n) / mp.fac2(2 * n + 1) * mp.hyp0f1(n + 1.5, -x * x / 4)
 
 
-def _expn(n: Num, x: Num) -> Num:
-    """By Arb, since mpmath's own loses every digit where n and x are both large."""
-    from flint import arb, ctx
+def _by_balls(name: str, usual: Formula) -> Formula:
+    """By Arb for real arguments, since mpmath's own can lose every digit where they are large."""
 
-    for factor in (2, 8, 32) if isinstance(x, mp.mpf) and 1 < x < mp.inf else ():
-        with ctx.workprec(factor * mp.mp.prec + 64):
-            if (y := arb(x).expint(arb(n))).rel_accuracy_bits() > mp.mp.prec:
-                return mp.mpf(y.mid())
-    return mp.expint(n, x)
+    def value(*args: Num) -> Num:
+        from flint import arb, ctx
+
+        from hdsym.fields.balls import BALLS
+
+        are_real = all(isinstance(a, mp.mpf) and mp.isnormal(a) for a in args)
+        for factor in (2, 8, 32) if are_real and abs(args[-1]) > 1 else ():
+            with ctx.workprec(factor * mp.mp.prec + 64), contextlib.suppress(ValueError):
+                y = BALLS.function(name)(*map(arb, args))
+                if isinstance(y, arb) and y.rel_accuracy_bits() > mp.mp.prec:
+                    return mp.mpf(y.mid())
+        return usual(*args)
+
+    return value
 
 
 _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME.split()} | {
@@ -80,7 +88,8 @@ _FUNCTIONS: dict[str, Formula] = {name: getattr(mp, name) for name in _SAME_NAME
     "sinc": mp.sincpi,
     "jv": _bessel(mp.besselj, -1),
     "iv": _bessel(mp.besseli, 1),
-    "expn": _expn,
+    "expn": _by_balls("expn", mp.expint),
+    "hurwitz_zeta": _by_balls("hurwitz_zeta", mp.zeta),
     "yv": mp.bessely,
     "kv": mp.besselk,
     "spherical_jn": _spherical,
@@ -120,7 +129,7 @@ class Multiprecision(Field):
             y = super().evaluate(name, formula, args)
         return +y
 
-    def spare_digits(self, x: Num, order: int) -> AbstractContextManager[Any]:
+    def spare_digits(self, x: Num, order: int) -> contextlib.AbstractContextManager[Any]:
         entries = map(_convert, x.flat if isinstance(x, np.ndarray) else [x])
         size = max((abs(mp.mag(t)) for t in entries if mp.isnormal(t)), default=0)
         return mp.extraprec(min(2 * (order + 2) * (size + 2), _MOST_SPARE_BITS))  # type: ignore[no-any-return]

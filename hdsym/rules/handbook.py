@@ -22,7 +22,7 @@ from hdsym.rules.branches import (
 from hdsym.rules.core import Caveat, Rule, entry, family
 from hdsym.rules.elementary import cos, cosh, sin, sinc, sinh
 from hdsym.rules.linear import select
-from hdsym.rules.piecewise import floor, maximum
+from hdsym.rules.piecewise import floor, maximum, minimum
 from hdsym.rules.special import gamma, gammaln, xlogy
 
 
@@ -279,7 +279,7 @@ def _delta(x: Num, m: Num) -> Num:
 def _cancels(x: Num, m: Num, reach: float) -> Any:
     """The derivatives by m subtract integrals that differ by about m·x², and divide by 1 - m."""
     x, m = value_of(x), value_of(m)
-    small_angle = below(m * x * x * (1 - m), reach) & compare("ne", x, 0)
+    small_angle = below(m * x * x * minimum(1 - m, 1), reach) & compare("ne", x, 0)
     return below(m, reach) | below(1 - m, reach) | small_angle
 
 

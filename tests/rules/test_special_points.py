@@ -119,6 +119,7 @@ def test_an_elliptic_integral_is_quiet_if_m_is_constant(m):
         (lambda m: ss.ellipkinc(0.3, m), 1e-9),
         (lambda m: ss.ellipeinc(1e-7, m), 0.5),
         (lambda m: ss.ellipkinc(0.011, m), 0.99),
+        (lambda m: ss.ellipkinc(1e-6, m), -11000.0),
         (lambda x: ss.fresnel(x)[0], 1e8),
     ],
 )
@@ -158,6 +159,8 @@ def test_large_and_nearly_whole_parameters(ours, theirs, orders, x):
         (ss.ndtri, 1e-30),
         (ss.erfcinv, 1e-40),
         (ss.i0e, 1e9),
+        (lambda x: ss.zeta(3, x), -40.3),
+        (lambda x: ss.zeta(20, x), 100.0),
         (lambda x: ss.betaln(x, 0.5), 1e20),
         (lambda x: ss.expn(30, x), 100.0),
         (lambda x: ss.expn(148, x), 250.7),
