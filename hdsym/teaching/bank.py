@@ -12,7 +12,7 @@ from hdsym.rules.arithmetic import exp, log, sqrt
 from hdsym.rules.elementary import sin
 from hdsym.teaching import solutions
 from hdsym.teaching.exercises import CHECKS_SOLUTIONS, Exercise
-from hdsym.teaching.labels import by
+from hdsym.teaching.labels import by, primes
 from hdsym.teaching.libraries import GRAPHS, OPERATORS, Programs, with_methods
 
 _ROWS = "m", "n"
@@ -130,7 +130,7 @@ EXERCISES: dict[str, Exercise] = {
     ),
     "4.2": _formula(
         "(x + 3)*exp(x)",
-        labels={"the third derivative": r"^(?!\w''?(\(x\))?$)"},
+        labels={"the third derivative": lambda label: primes(label) in (0, 3)},
         hint="Work out the first two derivatives, and look for the pattern.",
         working="The derivative of (x + k)·eˣ is (x + k + 1)·eˣ. Start with k = 0.",
     ),

@@ -150,6 +150,9 @@ class Formulas(Judge):
         with _unreadable_if_it_fails():
             written = self._written(answer)
             entries = self._asked_for(flat(written))
+            errors = [e.formula for e in entries if isinstance(e.formula, FormulaError)]
+            if errors and len(entries) != self.count:
+                raise errors[0]
             if self.columns and (len(entries) == self.count or not isinstance(answer, str)):
                 self._require_shape(None if entries and entries[0].label else written)
             if len(entries) != self.count:
@@ -234,7 +237,7 @@ class Formulas(Judge):
             raise FormulaError(statements.CASES)
         return entries
 
-    def _written(self, answer: Any) -> Any:
+    def _written(self, answer: Any, *, among_others: bool = False) -> Any:
         """The answer's lists, with an `Entry` for each formula."""
         if isinstance(answer, sp.MatrixBase | np.ndarray | sp.NDimArray):
             answer = answer.tolist()
@@ -242,12 +245,13 @@ class Formulas(Judge):
             found = []
             for item in answer:
                 try:
-                    found.append(self._written(item))
+                    found.append(self._written(item, among_others=len(answer) > 1))
                 except FormulaError as error:  # one bad entry spoils no other
                     found.append(Entry(error))
-            return found
+            is_one_text = len(found) == 1 and isinstance(answer[0], str)  # as in ["y, x"]
+            return found[0] if is_one_text and isinstance(found[0], list) else found
         if isinstance(answer, str) and not is_blank(answer):
-            return statements.entries(answer, self.vocabulary)
+            return statements.entries(answer, self.vocabulary, among_others=among_others)
         if isinstance(answer, sp.Eq) and isinstance(answer.lhs, sp.Add | sp.Mul | sp.Pow):
             raise Told("unreadable", f"{answer.lhs} is no name. Solve for what is asked.")
         return Entry(answer, str(answer.lhs) if isinstance(answer, sp.Eq) else "")

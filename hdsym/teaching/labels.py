@@ -47,7 +47,9 @@ def is_label(text: str, known: Collection[str] = ()) -> bool:
 
 
 def primes(label: str) -> int:
-    """The order of the derivative, for a label such as f'' or y'(x); else 0."""
+    """The order of the derivative, for a label such as f'', f^(2)(x) or dy/dx; else 0."""
+    if match := re.fullmatch(r"d(?:\^\(?(\d)\)?)? *\w/d\w(\^.*)?|\w\^\((\d)\)\(\w\)", label):
+        return int(match[1] or match[3] or 1)
     return label.count("'") if re.fullmatch(r"\\?\w+'+(\(\w\))?", label) else 0
 
 

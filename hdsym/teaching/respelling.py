@@ -17,7 +17,7 @@ _TRIGONOMETRIC = "(?:sin|cos|tan|sec|csc|cot)h?"
 _PIECE = rf"(?:/?(?:\\?[^\W\d]+|[\d.]+|{_GROUP})|{_POWER})"
 """Of a run without spaces, signs and *, which may all be meant to stand in an exponent."""
 _NO_PART_OF_IT = (
-    r"^(?:[([](?:[a-z]+|[\d.]+)[)\]] *|\d+\.\d +)(?=\S)"  # a list's marker, as in (a)
+    r"^(?:[([](?:[a-z]+|[\d.]+)[)\]] *|\d+\.\d? +)(?=\S)"  # a list's marker, as in (a)
     rf"|(?<=[\w)]) +(?:{_GROUP}|\[[^][]*\])$|!+$"  # a remark, as in 2√u (2e-8)
 )
 _FUNCTION = rf"([a-z]{{2,}})(?:_?\d+)?{_POWER}?"

@@ -69,8 +69,8 @@ class Vocabulary:
         return name if name in self.given else ""
 
 
-def entries(text: str, vocabulary: Vocabulary) -> Any:
-    """An `Entry`, or lists of them.
+def entries(text: str, vocabulary: Vocabulary, *, among_others: bool = False) -> Any:
+    """An `Entry`, or lists of them. `among_others`, a list is a row, and may have no label.
 
     >>> from hdsym.teaching.statements import Vocabulary, entries
     >>> entries("E = h + u/h = 2√u ≈ 0.002", Vocabulary(["u"], given={"h": "sqrt(u)"}))
@@ -82,7 +82,7 @@ def entries(text: str, vocabulary: Vocabulary) -> Any:
     for unit in map(re.escape, vocabulary.units):
         text = re.sub(rf"(?<=[\w)\]}}|]) +{unit}(?= *($|[,;]| \(?{_REMARK}))", "", text)
         text = re.sub(rf"(?i)(^|[=:] *|\bis ){unit} +(?!{_IN_WORDS})(?=[\w(\\])", r"\1", text)
-    return _listed(text, vocabulary, 0)
+    return _listed(text, vocabulary, 0, among_others)
 
 
 def _changed(found: Any, change: Callable[[Entry], Entry]) -> Any:
@@ -150,6 +150,8 @@ def _multiple(text: str, vocabulary: Vocabulary, depth: int) -> Any:
         return None
     ((start, end),) = lists
     before, after = text[:start].rstrip("* "), text[end:].strip()
+    if re.fullmatch(r"([([]\w[)\]]|\d+\.) +", text[:start]):
+        raise FormulaError(f"is “{before}” a factor? Then write a *, and else leave it out")
     factor = {"": "1", "-": "-1"}.get(before, before)
     if not vocabulary.read(factor) or not re.match(r"$|[*/][^*/]", after):
         return None
@@ -159,22 +161,22 @@ def _multiple(text: str, vocabulary: Vocabulary, depth: int) -> Any:
     return _changed(found, lambda entry: Entry(f"({factor})*({entry.formula}){after}"))
 
 
-def _listed(text: str, vocabulary: Vocabulary, depth: int) -> Any:
+def _listed(text: str, vocabulary: Vocabulary, depth: int, among_others: bool = False) -> Any:
     if (found := _bracketed(text, vocabulary, depth)) is not None:
         return found
     pieces = _items(text)
     parts = [_Statement(part, vocabulary) for part in pieces[::2]]
     if len({part.condition for part in parts} - {""}) > 1:
         return _in_cases(parts)
-    if len(parts) == 1:
-        return parts[0].entries(depth)
     rows: list[list[Any]] = [[]]
     for part, mark in zip(parts, [",", *pieces[1::2]], strict=True):
         if mark == ";":
             rows.append([])
         rows[-1].append(found := part.entries(depth))
-        if part.label and isinstance(found, list):
+        if part.label and isinstance(found, list) and (among_others or len(parts) > 1):
             raise FormulaError(f"leave out “{part.label} =”, and give the rows in their order")
+    if len(parts) == 1:
+        return found
     return [row[0] if len(row) == 1 else row for row in rows] if len(rows) > 1 else rows[0]
 
 

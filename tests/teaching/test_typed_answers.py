@@ -371,3 +371,23 @@ def test_a_matrix_has_its_own_rows():
     entries = ["y", "x", "1", "cos y", "0", "2y"]
     assert check("6.5", entries) and check("6.5", "[[y, x] [1, cos y] [0, 2y]]")
     assert not check("6.5", [entries]) and not check("6.5", [[entry] for entry in entries])
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer", "status"),
+    [
+        ("6.5", [["y, x"], ["1, cos y"], ["0, 2y"]], "correct"),
+        ("6.5", [["y", "x"], ["1", "cos y"], ["0, y"]], "wrong"),
+        ("6.5", ["∇f2 = (1, cos y)", "∇f1 = (y, x)", "∇f3 = (0, 2y)"], "unreadable"),
+        ("6.5", ["∇f2 = (y, x)", "∇f1 = (1, cos y)", "∇f3 = (0, 2y)"], "unreadable"),
+        ("6.5", ["(1) [y, x]", "(2) [1, cos y]", "(3) [0, 2y]"], "unreadable"),
+        ("9.4", ["1. (2ay+2bx)", "2. (2ax)"], "unreadable"),
+        ("11.2", [f"1. {BY_A}", f"2. {BY_B}"], "unreadable"),
+        ("4.2", "d^2y/dx^2 = (x+3)e^x", "unreadable"),
+        ("4.2", "d³y/dx³ = (x+3)e^x", "correct"),
+        ("7.3", "dy/dx = e^x/(1+e^x)^2", "unreadable"),
+        ("7.3", "f^(2)(x) = e^x/(1+e^x)^2", "correct"),
+    ],
+)
+def test_rows_and_their_labels(exercise, answer, status):
+    assert (feedback := check(exercise, answer)).status == status, feedback
