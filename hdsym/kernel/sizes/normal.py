@@ -107,6 +107,8 @@ class Normal(Algebra):
             return self._signum(args[0]) * (args[0] if t.op == "abs" else 1)
         if t.op == "pow" and t.args[1].op == "number" and t.args[1].data in range(1000):
             return self.raise_to(*args)
+        if t.op not in ("pow", "call"):
+            raise Unknown(f"{t.op} has no normal form in index notation")
         return self._branch_by_branch(t, args)
 
     def _branch_by_branch(self, t: Term, args: list[Ratio]) -> Ratio:

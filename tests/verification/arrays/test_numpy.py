@@ -563,3 +563,11 @@ def test_a_function_that_has_a_value_where_its_reading_has_none():
         return x * x
 
     assert not hd.verify_vjp(f, lambda g, x: g / 2 / np.sqrt(x), [(1, 1)])
+
+
+def test_a_rounded_size_is_named():
+    def vjp(g, x):
+        return (g[:, None] + 0 * x) / (x.size // len(x))
+
+    verdict = hd.verify_vjp(lambda x: x.mean(1), vjp, [("m", "n")])
+    assert verdict.sizes and "floor has no normal form" in verdict.leftover[0]
