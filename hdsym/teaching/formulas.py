@@ -153,7 +153,10 @@ class Formulas(Judge):
             errors = [e.formula for e in entries if isinstance(e.formula, FormulaError)]
             if errors and len(entries) != self.count:
                 raise errors[0]
-            if self.columns and (len(entries) == self.count or not isinstance(answer, str)):
+            # If entries are missing, some of them may stand together in one text.
+            texts = [x for x in flat(answer) if isinstance(x, str)]
+            is_parted = not isinstance(answer, str) and not any(" " in text for text in texts)
+            if self.columns and (len(entries) == self.count or is_parted):
                 self._require_shape(None if entries and entries[0].label else written)
             if len(entries) != self.count:
                 return self._compared([entry.formula for entry in entries])
@@ -305,7 +308,10 @@ class Formulas(Judge):
         rows = answer.tolist() if hasattr(answer, "tolist") else answer
         if not isinstance(rows, list | tuple):
             return
-        lengths = {len(row) for row in rows if isinstance(row, list | tuple)}
+        if len(rows) == 1 and isinstance(rows[0], list) and len(rows[0]) < len(flat(rows)):
+            self._require_shape(rows[0])  # in one list too many
+            return
+        lengths = {len(flat(row)) for row in rows if isinstance(row, list | tuple)}
         if lengths - {self.columns}:
             raise Told("wrong", "each row must have one entry for each variable.")
 

@@ -391,3 +391,12 @@ def test_a_matrix_has_its_own_rows():
 )
 def test_rows_and_their_labels(exercise, answer, status):
     assert (feedback := check(exercise, answer)).status == status, feedback
+
+
+def test_a_right_matrix_in_another_nesting():
+    x, y = sp.symbols("x y")
+    rows = [sp.Matrix([f]).jacobian([x, y]) for f in (x * y, x + sp.sin(y), y**2)]
+    assert check("6.5", rows) and check("6.5", [sp.Matrix.vstack(*rows)])
+    assert check("6.5", [["(y, x)", "(1, cos y)", "(0, 2y)"]])
+    assert check("6.5", [["y x"], ["1 cos(y)"], ["0 2*y"]]).status == "unreadable"
+    assert check("6.5", [sp.Matrix.vstack(*rows).reshape(2, 3)]).status == "wrong"
