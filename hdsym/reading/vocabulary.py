@@ -210,6 +210,9 @@ _DIALECTS: dict[str, dict[str, Any]] = {
     "scipy.special": {
         "factorial": _scipy_factorial,
         "jn": SHIPPED["jv"],
+        "polygamma": lambda n, x: building.select(
+            table.whole(n) & (n >= 0), table.polygamma(n, x), UNDEFINED
+        ),
         "yn": _of_a_whole_order(table.bessely),
         "zeta": lambda s, q=None: (
             FUNCTIONS["zeta"](s) if q is None else SHIPPED["hurwitz_zeta"](s, q)

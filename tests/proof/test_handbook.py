@@ -55,6 +55,14 @@ def test_a_rule_that_is_right_by_another_convention_is_not_proved(value, gradien
     assert not TextRule({"value": value, "gradient": gradient, "variables": "x"}, 3).verify()
 
 
+def test_scipys_polygamma_has_whole_orders():
+    rule = {"value": "special.polygamma(2, x)", "gradient": "special.polygamma(3, x)"}
+    assert TextRule(rule).verify()
+    rule = {"value": "special.polygamma(1/2, x)", "gradient": "special.polygamma(3/2, x)"}
+    with pytest.raises(ValueError, match="the domain is empty"):
+        TextRule(rule).verify()
+
+
 def test_a_rule_for_whole_orders_is_wrong_for_others():
     rule = {"value": "besselj(-n, x)", "variables": "x", "where": "x > 0"}
     rule["gradient"] = "cos(pi*n)*(besselj(n - 1, x) - besselj(n + 1, x))/2"
