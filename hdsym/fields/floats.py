@@ -153,6 +153,12 @@ def _is_far_out(y: Num, n: Num, x: Num) -> Any:
     return abs(x) > np.where(abs(n) > 20, np.clip(1e3 * abs(n), 1e6, 1e8) + abs(n), 1e14)
 
 
+def _is_nearly_whole(y: Num, n: Num, x: Num) -> Any:
+    """Of a negative order. SciPy 1.13 rounds the sin πn in its reflection."""
+    gap = abs(n - np.rint(n))
+    return (n < 0) & (gap > 0) & (gap < 1e-3) & (x > 0)
+
+
 def _hypergeometric(name: str, is_lost: Formula) -> Formula:
     """All of SciPy's lose digits if c < 0, or if a parameter is nearly whole."""
 
@@ -252,7 +258,7 @@ _FUNCTIONS: dict[str, Formula] = {
     **{name: _reciprocal_of(name) for name in "asec acsc acot asech acsch acoth".split()},
     "pi": lambda: math.pi,
     "digamma": _digamma,
-    "jv": _mended("jv", _is_far_out, _bessel("jv", -1)),
+    "jv": _mended("jv", lambda *a: _is_far_out(*a) | _is_nearly_whole(*a), _bessel("jv", -1)),
     "yv": _mended("yv", lambda y, n, x: _is_far_out(y, n, x) | (n < 0) & (n % 1 == 0.5) & (x > 0)),
     **{
         name: _mended(name, lambda y, *args: np.isinf(y) & (abs(args[-1]) <= 1))
@@ -262,7 +268,7 @@ _FUNCTIONS: dict[str, Formula] = {
         _of_scipy("ellipkinc"), lambda x, m: (m == 1) & (abs(x) > math.pi / 2)
     ),
     **{name: _mended(name, lambda y, x: x < -1e3) for name in PARTS if name.startswith("airy")},
-    "iv": _bessel("iv", 1),
+    "iv": _mended("iv", _is_nearly_whole, _bessel("iv", 1)),
     "expn": _mended("expn", lambda y, n, x: (n > 50) & (x > 1)),
     "kv": _kv,
     "spherical_jn": _spherical_jn,
