@@ -79,12 +79,17 @@ def _cholesky(a: Num, lower: bool = False) -> Num:
     return np.linalg.cholesky(lift(a), upper=not lower)
 
 
-def _cho_factor(a: Num, lower: bool = False) -> tuple[Num, bool]:
-    """SciPy promises nothing about the other triangle. Ours is as in the release at hand."""
+@functools.cache
+def _keeps_other_triangle() -> bool:
+    """SciPy promises nothing about it. Ours is as in the release at hand."""
     from scipy.linalg import cho_factor
 
+    return bool(cho_factor([[2, 1], [1, 2]])[0][1, 0])
+
+
+def _cho_factor(a: Num, lower: bool = False) -> tuple[Num, bool]:
     factor = _cholesky(a, lower)
-    if cho_factor([[2, 1], [1, 2]])[0][1, 0]:
+    if _keeps_other_triangle():
         factor = where(_triangle_mask(factor, lower), factor, lift(a))
     return factor, lower
 

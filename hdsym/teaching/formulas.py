@@ -167,8 +167,8 @@ class Formulas(Judge):
         if self.has_own_labels and self.count == 1 and (label := entries[0].label):
             if not labels.fitting(label, self.labels):
                 raise Told("unreadable", f"the question asks for {min(self.labels)}, not {label}.")
-        if self.order and self.count == 1 and labels.primes(label := entries[0].label):
-            if labels.primes(label) != self.order:
+        if self.order and self.count == 1:
+            if labels.primes(label := entries[0].label) not in (0, self.order):
                 raise Told("unreadable", f"{label} is another derivative than the one asked for.")
         order = labels.order([entry.label for entry in entries], self.labels)
         return [self._weighed(k, entries[place]) for k, place in enumerate(order)]

@@ -119,9 +119,8 @@ def stored(x: Term, new: Type, old_kind: str, operation: str) -> Term:
             raise Unreadable(f"{operation} of sizes cannot be read, since it may wrap around")
         if operation in _PRODUCTS and _grows_with_sizes(x):
             raise Unreadable(f"{operation} of counts cannot be read, since it may wrap around")
-        if new.bits < 64 and any(t.op == "number" and abs(t.data) > 2**16 for t in x.args):
-            raise Unreadable(f"{operation} in {new.name} cannot be read, since it may wrap around")
-        if (new.kind == "u" or new.bits < 32 or x.op == "number") and old_kind != "b":
+        is_large = new.bits < 64 and any(t.op == "number" and abs(t.data) > 2**16 for t in x.args)
+        if is_large or (new.kind == "u" or new.bits < 32 or x.op == "number") and old_kind != "b":
             raise Unreadable(f"{operation} in {new.name} cannot be read, since it may wrap around")
         return x
     if new.bits < 53 and x.symbols and not building.is_condition(x):
